@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mortdb.actuarial.divisor_tables import DivisorSettings, divisor_grid
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_grid
+from mortdb.actuarial.tables.rates import Rates
 
 AGES, BORN, RATE, TARGET = range(100), range(1930, 2030), 0.016, 0.1
 

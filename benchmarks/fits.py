@@ -17,8 +17,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.stochastic_data import AGES, men
-from mortdb.actuarial.gapc.grid import Grid
 from mortdb.actuarial.models import MODELS
+from mortdb.actuarial.models.gapc.grid import Grid
 from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
 
 PENSION_AGES = range(55, 90)

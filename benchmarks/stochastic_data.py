@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 
 AGES, YEARS = range(101), range(1961, 2012)
 _REAL = Path(__file__).resolve().parents[2] / "shared/data/hmd/england-wales-men.csv"

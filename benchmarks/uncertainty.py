@@ -14,12 +14,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.stochastic_data import men
-from mortdb.actuarial.build import fit_source
+from mortdb.actuarial.annuities.divisors import Annuity, divisor
 from mortdb.actuarial.closing import closed_rates
-from mortdb.actuarial.divisors import Annuity, divisor
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.recipe import parse_source
+from mortdb.actuarial.recipes.build import fit_source
+from mortdb.actuarial.recipes.recipe import parse_source
 from mortdb.actuarial.uncertainty.simulation import Simulation, ends, forecasts_of, simulate
 
 BORN, AGE, BASELINE_PATHS = 1965, 65, 100

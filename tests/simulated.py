@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.services.datasets import store_dataset
 
 AGES = range(60, 95)

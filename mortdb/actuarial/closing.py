@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.actuarial.poisson import fit_lines, inverse_link
-from mortdb.actuarial.rates import Rates
 from mortdb.actuarial.settings import integer, one_of, setting
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_AGE, Array, span_text
 from mortdb.errors import FitError
 

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from mortdb._rows import Rows
-from mortdb.actuarial.divisors import FORMULAS
+from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.actuarial.terms import spans_text
 from mortdb.cli.common import FILE, command, format_option, set_option, sex_option, show, tell
 from mortdb.cli.printing import printable, table_text

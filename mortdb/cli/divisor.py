@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from mortdb.actuarial.divisors import FORMULAS
+from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli import table_options as shared
 from mortdb.cli.common import ages_option, command, format_option, sex_option, show
 from mortdb.cli.read_options import read_options

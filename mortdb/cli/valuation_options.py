@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from mortdb.actuarial.divisors import FORMULAS
+from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli.common import FILE
 from mortdb.cli.read_options import read_options
 from mortdb.services.diff import DEFAULT_CAPITAL

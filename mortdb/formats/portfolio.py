@@ -9,7 +9,7 @@ from itertools import chain
 
 import numpy as np
 
-from mortdb.actuarial.liability import Group
+from mortdb.actuarial.annuities.liability import Group
 from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels

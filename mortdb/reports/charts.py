@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mortdb.actuarial.comparison import q_change, shared_grid, shared_sexes
-from mortdb.actuarial.experience import Ratio
+from mortdb.actuarial.annuities.comparison import q_change, shared_grid, shared_sexes
+from mortdb.actuarial.experience.experience import Ratio
 from mortdb.actuarial.terms import overlap, span_text, within
 from mortdb.reports import numbers
 from mortdb.reports.content import SEX_NAMES, Review

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
-from mortdb.actuarial.divisors import Annuity
-from mortdb.actuarial.experience import Experience
+from mortdb.actuarial.annuities.divisors import Annuity
+from mortdb.actuarial.experience.experience import Experience
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.rates import Rates, Surface
+from mortdb.actuarial.models.window import Window
+from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.uncertainty.simulation import Bands, Simulation
-from mortdb.actuarial.window import Window
 
 SEX_NAMES = {"female": "Women", "male": "Men", "unisex": "Unisex", "all": "All"}
 # The ends of the fan's central intervals of 95 %, 80 % and 50 %.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from mortdb.actuarial.comparison import compare_measures
+from mortdb.actuarial.annuities.comparison import compare_measures
 from mortdb.actuarial.terms import span_text
 from mortdb.reports import charts, fit_charts
 from mortdb.reports.content import SEX_NAMES, Review

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity
 from mortdb.actuarial.backtest.forecasts import Plan, forecast_all
 from mortdb.actuarial.backtest.outcome import LAST_CRUDE_AGE
 from mortdb.actuarial.backtest.recipes import Candidate, refuse_later_targets
 from mortdb.actuarial.backtest.scores import compare
-from mortdb.actuarial.divisors import DEFAULT_RATE, Annuity
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import (
     AGE,
     LEVEL,

@@ -8,8 +8,8 @@ from typing import Any
 
 from mortdb.actuarial.backtest.recipes import Candidate, candidate, finished_rates
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.recipe import parse_recipe
-from mortdb.actuarial.window import Window
+from mortdb.actuarial.models.window import Window
+from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.errors import InputError, MortdbError, at, unknown
 from mortdb.formats.recipe_file import read_recipe, read_toml, ready_recipes
 from mortdb.services.arguments import typed_value

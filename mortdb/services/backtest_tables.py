@@ -8,7 +8,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.backtest import scores as scoring
 from mortdb.actuarial.backtest.forecasts import Forecasts
 from mortdb.actuarial.backtest.recipes import Candidate
-from mortdb.actuarial.checks import check
+from mortdb.actuarial.data.checks import check
 from mortdb.actuarial.settings import (
     plain_settings,
 )

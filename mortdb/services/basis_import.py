@@ -6,9 +6,9 @@ from dataclasses import asdict
 from typing import Any
 
 from mortdb._rows import Rows
-from mortdb.actuarial.build import evaluate
-from mortdb.actuarial.rates import Surface
-from mortdb.actuarial.recipe import FileSource, Recipe
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.recipe import FileSource, Recipe
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.services.arguments import new_name, with_settings

@@ -8,10 +8,10 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from mortdb.actuarial.build import Built, evaluate, fit_source, require_convergence
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.recipe import FileSource, ModelSource, Recipe, parse_recipe, parse_source
+from mortdb.actuarial.recipes.build import Built, evaluate, fit_source, require_convergence
+from mortdb.actuarial.recipes.recipe import FileSource, ModelSource, Recipe, parse_recipe, parse_source
 from mortdb.actuarial.settings import plain_settings, read_settings
 from mortdb.errors import FitError, InputError, at
 from mortdb.formats.recipe_file import read_recipe

@@ -5,13 +5,13 @@ from contextlib import contextmanager
 
 from sqlalchemy import Connection
 
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Surface
-from mortdb.actuarial.recipe import ModelSource, Recipe, parse_recipe
+from mortdb.actuarial.recipes.recipe import ModelSource, Recipe, parse_recipe
 from mortdb.actuarial.settings import integer
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import spans_text
 from mortdb.errors import InputError, NotFoundError, at, unknown
 from mortdb.services.arguments import split_ref

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mortdb._rows import Rows
-from mortdb.actuarial.company_test import BETAS, Outcome
-from mortdb.actuarial.recipe import BasisSource, Recipe, StepCall
+from mortdb.actuarial.experience.company_test import BETAS, Outcome
+from mortdb.actuarial.recipes.recipe import BasisSource, Recipe, StepCall
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps.company_test import CompanyTestSettings, run_tests
 from mortdb.services.building import draft, prepare

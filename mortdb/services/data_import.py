@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mortdb._rows import Rows
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import AGE_BASES, LAST_AGE, SEXES, WEIGHTS, parse_span, span_text
 from mortdb.errors import InputError

@@ -1,9 +1,9 @@
 """Check a dataset version, and compare two."""
 
 from mortdb._rows import Rows
-from mortdb.actuarial import checks
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.revisions import Change, revisions
+from mortdb.actuarial.data import checks
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.revisions import Change, revisions
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue

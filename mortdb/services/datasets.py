@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mortdb._rows import Rows
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.arguments import free_text, new_name

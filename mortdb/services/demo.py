@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mortdb.actuarial.lifetable import survivors
-from mortdb.actuarial.rates import to_q
+from mortdb.actuarial.tables.lifetable import survivors
+from mortdb.actuarial.tables.rates import to_q
 from mortdb.errors import InputError
 from mortdb.formats.output import write_file
 from mortdb.services.catalogue import Catalogue

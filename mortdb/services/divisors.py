@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from mortdb._rows import Rows
-from mortdb.actuarial.divisor_tables import DivisorSettings, divisor_grid
-from mortdb.actuarial.divisors import monthly_pension
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_grid
+from mortdb.actuarial.annuities.divisors import monthly_pension
 from mortdb.actuarial.settings import number, read_settings
 from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions

@@ -4,9 +4,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from mortdb.actuarial.lifetable import LifeTable
-from mortdb.actuarial.rates import Rates, rates_for
 from mortdb.actuarial.settings import SEX, YEAR, one_of
+from mortdb.actuarial.tables.lifetable import LifeTable
+from mortdb.actuarial.tables.rates import Rates, rates_for
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.exports import WRITERS

@@ -3,9 +3,9 @@
 import os
 from importlib import import_module
 
+from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import integer, number, one_of
 from mortdb.actuarial.terms import AGE_BASES, span_text
-from mortdb.actuarial.window import YEARS, resolve_years
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import to_observations
 from mortdb.services.data_import import Preview, preview, tell_changes

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from mortdb.actuarial.checks import check
+from mortdb.actuarial.data.checks import check
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.recipe import ModelSource, Recipe
+from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.services.catalogue import Catalogue
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from mortdb._rows import Rows
-from mortdb.actuarial.recipe import FileSource, ModelSource
+from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
 from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import span_text
 from mortdb.formats.recipe_file import write_recipe
@@ -113,7 +113,7 @@ def _recipe(catalogue: Catalogue, version: Version) -> tuple[dict[str, Any], lis
     recipe = catalogue.recipe(version.ref)
     plain = recipe.plain()
     if isinstance(recipe.source, FileSource):
-        from mortdb.actuarial.given import describe
+        from mortdb.actuarial.recipes.given import describe
 
         return plain, describe(plain["source"].pop("content"))
     if isinstance(recipe.source, ModelSource):

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from datetime import date
 
-from mortdb.actuarial.comparison import largest_change, shared_grid, shared_sexes
-from mortdb.actuarial.liability import serving
+from mortdb.actuarial.annuities.comparison import largest_change, shared_grid, shared_sexes
+from mortdb.actuarial.annuities.liability import serving
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.valuation import movement, valuation
 from mortdb.storage.versions import Version

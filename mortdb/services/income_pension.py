@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from mortdb._rows import Rows
-from mortdb.actuarial import income_pension as rules
-from mortdb.actuarial.divisor_tables import DivisorSettings, divisor_grid
-from mortdb.actuarial.divisors import DEFAULT_RATE
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_grid
+from mortdb.actuarial.annuities.divisors import DEFAULT_RATE
+from mortdb.actuarial.pensions import income_pension as rules
 from mortdb.actuarial.settings import AGE, YEAR
 from mortdb.actuarial.terms import LAST_AGE, span_text, spans_text
 from mortdb.errors import InputError, at

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from mortdb._rows import Rows
-from mortdb.actuarial.divisor_tables import DivisorSettings, divisors_of, rates_behind
-from mortdb.actuarial.divisors import divisor, male_weights
-from mortdb.actuarial.liability import Claim, claims, cohort_q
-from mortdb.actuarial.lifetable import remaining_lifetime
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisors_of, rates_behind
+from mortdb.actuarial.annuities.divisors import divisor, male_weights
+from mortdb.actuarial.annuities.liability import Claim, claims, cohort_q
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.rates import Surface
-from mortdb.actuarial.recipe import ModelSource, StepCall
+from mortdb.actuarial.recipes.recipe import ModelSource, StepCall
 from mortdb.actuarial.settings import LEVEL, one_of, read_settings
+from mortdb.actuarial.tables.lifetable import remaining_lifetime
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import PENSION_AGE, Array
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import (

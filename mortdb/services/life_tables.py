@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from mortdb._rows import Rows
-from mortdb.actuarial import measures as derived
-from mortdb.actuarial.lifetable import LifeTable
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Surface
+from mortdb.actuarial.annuities import measures as derived
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import AGE, YEAR
+from mortdb.actuarial.tables.lifetable import LifeTable
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import parse_span
 from mortdb.errors import InputError, at
 from mortdb.services import selection

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 
-from mortdb.actuarial.experience import compare_deaths
-from mortdb.actuarial.recipe import Monitor
+from mortdb.actuarial.experience.experience import compare_deaths
+from mortdb.actuarial.models.window import resolve_years
+from mortdb.actuarial.recipes.recipe import Monitor
 from mortdb.actuarial.terms import parse_span, span_text
-from mortdb.actuarial.window import resolve_years
 from mortdb.errors import InputError, MortdbError
 from mortdb.services.catalogue import Catalogue
 from mortdb.storage import decisions

@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from mortdb._rows import Rows
-from mortdb.actuarial.divisor_tables import DivisorSettings
-from mortdb.actuarial.lifetable import LifeTable
-from mortdb.actuarial.occupational import PRINTED, Elasticities, exact_divisor, fit_elasticities
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
+from mortdb.actuarial.pensions.occupational import PRINTED, Elasticities, exact_divisor, fit_elasticities
 from mortdb.actuarial.settings import RATE, number
+from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.errors import InputError, at
 from mortdb.formats.cells.labels import fold
 from mortdb.formats.seeds import read_figures

@@ -6,9 +6,9 @@ from pathlib import Path
 from sqlalchemy import Connection
 
 from mortdb._resources import SEEDS
-from mortdb.actuarial.build import evaluate
-from mortdb.actuarial.makeham import remarks
-from mortdb.actuarial.recipe import FileSource, Recipe
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.recipe import FileSource, Recipe
+from mortdb.actuarial.tables.makeham import remarks
 from mortdb.errors import at
 from mortdb.formats.seeds import BasisSeed, Figure, read_bases, read_figures
 from mortdb.services.building import Prepared, prepare, store_version

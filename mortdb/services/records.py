@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mortdb.actuarial.member_exposure import MemberTotals
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.member_exposure import MemberTotals
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import SEX, one_of
 from mortdb.actuarial.terms import AGE_BASES, WEIGHTS, parse_span, span_text, spans_text
 from mortdb.errors import InputError

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from mortdb.actuarial.comparison import grid, shared_sexes
-from mortdb.actuarial.given import nearest_notes
-from mortdb.actuarial.recipe import FileSource, ModelSource
+from mortdb.actuarial.annuities.comparison import grid, shared_sexes
+from mortdb.actuarial.recipes.given import nearest_notes
+from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
 from mortdb.actuarial.settings import number
 from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions

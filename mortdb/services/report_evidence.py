@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mortdb.actuarial.comparison import grid
-from mortdb.actuarial.experience import compare_deaths
+from mortdb.actuarial.annuities.comparison import grid
+from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.terms import overlap
 from mortdb.actuarial.uncertainty.simulation import Simulation, is_stochastic, lifetime_fan
 from mortdb.errors import FitError, InputError, NotFoundError

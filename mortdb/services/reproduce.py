@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.build import evaluate
+from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.terms import Array
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref

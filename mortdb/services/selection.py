@@ -3,13 +3,13 @@
 import re
 from collections.abc import Iterable
 
-from mortdb.actuarial.divisor_tables import rates_behind
-from mortdb.actuarial.given import nearest_notes
-from mortdb.actuarial.lifetable import LifeTable
-from mortdb.actuarial.measures import mixed_table
-from mortdb.actuarial.rates import Surface
-from mortdb.actuarial.recipe import BasisSource, FileSource, Recipe
+from mortdb.actuarial.annuities.divisor_tables import rates_behind
+from mortdb.actuarial.annuities.measures import mixed_table
+from mortdb.actuarial.recipes.given import nearest_notes
+from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, Recipe
 from mortdb.actuarial.settings import SEX, SHARE, YEAR
+from mortdb.actuarial.tables.lifetable import LifeTable
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import LAST_AGE, parse_span
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
-from mortdb.actuarial.inputs import Progress, no_progress
+from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.storage.database import Database
 
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mortdb.actuarial.comparison import grid, relative, shared_grid, shared_sexes
-from mortdb.actuarial.divisors import DEFAULT_RATE, Annuity, divisor
-from mortdb.actuarial.liability import Portfolio, liabilities, serving
-from mortdb.actuarial.rates import Surface
+from mortdb.actuarial.annuities.comparison import grid, relative, shared_grid, shared_sexes
+from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, divisor
+from mortdb.actuarial.annuities.liability import Portfolio, liabilities, serving
 from mortdb.actuarial.settings import AGE, RATE
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import PENSION_AGE, Array
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import CheckConstraint, Connection, Table, inspect
 
-from mortdb.actuarial.inputs import Progress
+from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.storage import datasets, hashes, runs, versions
 from mortdb.storage.bulk import Columns
 from mortdb.storage.entries import Entries, Entry

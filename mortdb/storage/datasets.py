@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from sqlalchemy import Connection, select
 
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import span_text
 from mortdb.storage import bulk, tables
 from mortdb.storage.grids import KEYS, grid_columns, read_grids

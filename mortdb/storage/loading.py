@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from sqlalchemy import Connection, Table
 
-from mortdb.actuarial.inputs import Progress
+from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.errors import DatabaseError, InputError, RefusedError
 from mortdb.storage import bulk, checks, database, failures, schema
 from mortdb.storage.checks import Audit, Finding

@@ -11,9 +11,9 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from mortdb import __version__
+from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.models.model import Fit, Fitted, Parameter
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.recipe import ModelSource
+from mortdb.actuarial.recipes.recipe import ModelSource
 from mortdb.storage import bulk, tables
 from mortdb.storage.hashes import columns_key, key, number_key
 from mortdb.storage.journal import Journal

@@ -9,8 +9,8 @@ from typing import Any
 from sqlalchemy import Connection, Table, func, select
 
 from mortdb._rows import Rows
-from mortdb.actuarial.build import Built
-from mortdb.actuarial.rates import Rates, Surface
+from mortdb.actuarial.recipes.build import Built
+from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.storage import bulk, tables
 from mortdb.storage.datasets import SourceFile, file_rows

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from mortdb.actuarial.annuities.divisors import Annuity
 from mortdb.actuarial.backtest.forecasts import Plan, forecast, forecast_all, known_at
 from mortdb.actuarial.backtest.outcome import observed_q, observed_survivors
 from mortdb.actuarial.backtest.recipes import candidate
 from mortdb.actuarial.backtest.scores import compare, forecast_records, scores
-from mortdb.actuarial.divisors import Annuity
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.lifetable import remaining_lifetime
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.recipe import parse_recipe
+from mortdb.actuarial.recipes.recipe import parse_recipe
+from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.uncertainty.simulation import Simulation
 from mortdb.errors import InputError
 from tests.support.populations import hmd, simulated

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortdb.actuarial.checks import check, flow_ratio
-from mortdb.actuarial.exposure import from_population
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.revisions import revisions
+from mortdb.actuarial.data.checks import check, flow_ratio
+from mortdb.actuarial.data.exposure import from_population
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.revisions import revisions
 
 AGES, YEARS = range(100), range(2000, 2020)
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mortdb.actuarial.makeham import Makeham, law_rates
+from mortdb.actuarial.tables.makeham import Makeham, law_rates
 from mortdb.errors import InputError
 from tests.support.simulated_steps import basis, portfolio, results, run_step
 

@@ -3,11 +3,11 @@ import pytest
 from scipy.optimize import minimize
 from scipy.stats import chi2, poisson
 
-from mortdb.actuarial.company_test import against_benchmark, regressors
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.experience.company_test import against_benchmark, regressors
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.steps.company_test import COMPANY_TEST, CompanyTestSettings
 from mortdb.actuarial.steps.step import StepContext
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.errors import FitError, InputError
 from tests.support.populations import simulated
 

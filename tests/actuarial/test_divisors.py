@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from mortdb.actuarial import measures
-from mortdb.actuarial.divisor_tables import DivisorSettings, DivisorTableSettings, divisor_grid, divisor_rows
-from mortdb.actuarial.divisors import FORMULAS, Annuity, Curve, divisor, divisors, rounded
-from mortdb.actuarial.lifetable import remaining_lifetime, survivors
-from mortdb.actuarial.rates import Rates, to_hazard, to_q
+from mortdb.actuarial.annuities import measures
+from mortdb.actuarial.annuities.divisor_tables import (
+    DivisorSettings,
+    DivisorTableSettings,
+    divisor_grid,
+    divisor_rows,
+)
+from mortdb.actuarial.annuities.divisors import FORMULAS, Annuity, Curve, divisor, divisors, rounded
 from mortdb.actuarial.settings import plain_settings, read_settings
+from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
+from mortdb.actuarial.tables.rates import Rates, to_hazard, to_q
 from mortdb.errors import InputError
 
 SEEDS = range(4)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mortdb.actuarial.experience import compare_deaths
-from mortdb.actuarial.graduation import graduation_tests, runs, signs, standardised_deviations
+from mortdb.actuarial.experience.experience import compare_deaths
+from mortdb.actuarial.experience.graduation import graduation_tests, runs, signs, standardised_deviations
 from mortdb.errors import InputError
 from tests.support.simulated_steps import basis, portfolio
 

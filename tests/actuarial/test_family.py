@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortdb.actuarial.gapc.constraints import constrain
-from mortdb.actuarial.gapc.series import CohortSeries, RandomWalk
-from mortdb.actuarial.gapc.statistics import log_factorial
-from mortdb.actuarial.gapc.structure import Terms
+from mortdb.actuarial.models.gapc.constraints import constrain
+from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
+from mortdb.actuarial.models.gapc.statistics import log_factorial
+from mortdb.actuarial.models.gapc.structure import Terms
 from mortdb.errors import FitError, InputError
 from tests.support.populations import built, simulated
 from tests.support.stochastic import FAMILY, fitted, men, population, values

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.uncertainty.simulation import Simulation, simulate
 from mortdb.errors import FitError
 from tests.support.populations import built, hmd, scb_tidy, scb_year_end

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from mortdb.actuarial.law_fits import fit_kannisto, fit_makeham
-from mortdb.actuarial.makeham import Makeham
+from mortdb.actuarial.fitting.law_fits import fit_kannisto, fit_makeham
+from mortdb.actuarial.tables.makeham import Makeham
 from mortdb.errors import FitError, InputError
 from tests.support.populations import built, scb_tidy, simulated
 

@@ -3,8 +3,8 @@ import pytest
 
 from mortdb.actuarial.closing import ClosingSettings, close
 from mortdb.actuarial.poisson import deviance, fit_lines
-from mortdb.actuarial.rates import Rates, to_hazard
 from mortdb.actuarial.settings import RATE
+from mortdb.actuarial.tables.rates import Rates, to_hazard
 from mortdb.errors import FitError, InputError
 
 AGES, YEARS = range(121), range(2000, 2010)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mortdb.actuarial.smoothing import finanstilsynet_smooth, loess, moving_average
+from mortdb.actuarial.fitting.smoothing import finanstilsynet_smooth, loess, moving_average
 from mortdb.errors import FitError
 
 

@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from mortdb.actuarial.makeham import Makeham, law_rates
-from mortdb.actuarial.rates import Rates, to_hazard
 from mortdb.actuarial.settings import plain_settings, read_settings
 from mortdb.actuarial.steps import STEPS
+from mortdb.actuarial.tables.makeham import Makeham, law_rates
+from mortdb.actuarial.tables.rates import Rates, to_hazard
 from mortdb.errors import InputError
 from tests.support.simulated_steps import basis, gompertz, results, run_step
 

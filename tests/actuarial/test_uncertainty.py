@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortdb.actuarial.build import evaluate
 from mortdb.actuarial.closing import closed_rates
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.lifetable import remaining_lifetime
-from mortdb.actuarial.rates import to_hazard
-from mortdb.actuarial.recipe import parse_recipe
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.recipe import parse_recipe
+from mortdb.actuarial.tables.lifetable import remaining_lifetime
+from mortdb.actuarial.tables.rates import to_hazard
 from mortdb.actuarial.uncertainty import simulation
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import (

@@ -6,11 +6,11 @@ from dataclasses import MISSING, fields
 import click
 
 import mortdb
-from mortdb.actuarial.divisor_tables import DivisorTableSettings
+from mortdb.actuarial.annuities.divisor_tables import DivisorTableSettings
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.recipe import BasisSource, Monitor
+from mortdb.actuarial.models.window import Window
+from mortdb.actuarial.recipes.recipe import BasisSource, Monitor
 from mortdb.actuarial.steps import STEPS
-from mortdb.actuarial.window import Window
 from mortdb.cli.main import cli
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.recipe_file import read_toml, ready_recipes

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from mortdb.actuarial.checks import check
+from mortdb.actuarial.data.checks import check
 from mortdb.errors import InputError
 from mortdb.formats.by_age import read_by_age
 from mortdb.formats.pairs import read_curve, read_liability

@@ -11,7 +11,7 @@ import pyarrow.parquet
 import pytest
 import xlsxwriter
 
-from mortdb.actuarial.member_exposure import NEVER, Members, MemberTotals, day_number
+from mortdb.actuarial.data.member_exposure import NEVER, Members, MemberTotals, day_number
 from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from mortdb.actuarial.checks import check
+from mortdb.actuarial.data.checks import check
 from mortdb.errors import InputError
 from mortdb.formats.counts.layers import AFTER, COUNT
 from mortdb.formats.counts.observations import read_counts, to_observations

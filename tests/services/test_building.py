@@ -68,7 +68,7 @@ def test_stored_parameters_give_the_stored_rates_and_the_version_reproduces(sqli
 def test_reproduce_exits_3_where_the_code_gives_other_rates(cli, sqlite_session, monkeypatch):
     build(sqlite_session, simulated.scaled("m90", 0.8), basis="own")
     assert "identical" in cli("reproduce own@1").out
-    monkeypatch.setattr("mortdb.actuarial.rates.to_q", lambda hazard: -np.expm1(-hazard * 1.000001))
+    monkeypatch.setattr("mortdb.actuarial.tables.rates.to_q", lambda hazard: -np.expm1(-hazard * 1.000001))
     assert "does NOT reproduce" in cli("reproduce own@1", exits=3).out
 
 

@@ -7,8 +7,8 @@ import openpyxl
 import pytest
 from pymort import MortXML
 
-from mortdb.actuarial.build import evaluate
-from mortdb.actuarial.given import given_surface
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.given import given_surface
 from mortdb.errors import InputError
 from mortdb.formats.exports import WRITERS
 from mortdb.formats.exports.extract import Extract

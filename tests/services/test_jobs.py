@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mortdb.actuarial.recipe import Recipe
+from mortdb.actuarial.recipes.recipe import Recipe
 from mortdb.errors import DatabaseError, InputError, NotFoundError, RefusedError
 from mortdb.services import history, jobs
 from mortdb.services.building import build

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mortdb.actuarial.company_test import regressors
+from mortdb.actuarial.experience.company_test import regressors
 from mortdb.errors import InputError
 from mortdb.services.building import fit
 from mortdb.services.catalogue import Catalogue

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mortdb.actuarial.divisor_tables import DivisorSettings
-from mortdb.actuarial.divisors import Annuity
-from mortdb.actuarial.divisors import divisor as one_divisor
-from mortdb.actuarial.lifetable import LifeTable, remaining_lifetime
-from mortdb.actuarial.measures import mixed_table
-from mortdb.actuarial.occupational import fit_elasticities
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
+from mortdb.actuarial.annuities.divisors import Annuity
+from mortdb.actuarial.annuities.divisors import divisor as one_divisor
+from mortdb.actuarial.annuities.measures import mixed_table
+from mortdb.actuarial.pensions.occupational import fit_elasticities
 from mortdb.actuarial.steps.calibrate import factor_for
+from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
 from mortdb.errors import InputError
 from mortdb.services.building import build, fit
 from mortdb.services.datasets import store_dataset

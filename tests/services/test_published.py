@@ -7,7 +7,7 @@ import pytest
 from sqlalchemy import text
 
 from mortdb._resources import SEEDS
-from mortdb.actuarial.makeham import Makeham, law_rates, law_surface
+from mortdb.actuarial.tables.makeham import Makeham, law_rates, law_surface
 from mortdb.errors import InputError
 from mortdb.formats.seeds import read_bases, read_figures
 from mortdb.services import decisions

@@ -3,7 +3,7 @@ import struct
 
 import pytest
 
-from mortdb.actuarial.inputs import no_progress
+from mortdb.actuarial.fitting.inputs import no_progress
 from mortdb.errors import InputError
 from mortdb.services.verify import verify
 from mortdb.storage import bulk, checks, hashes, tables

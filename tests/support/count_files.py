@@ -6,7 +6,7 @@ import json
 import numpy as np
 import openpyxl
 
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.formats.counts.observations import read_counts, to_observations
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source

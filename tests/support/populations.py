@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from mortdb.actuarial.build import evaluate
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.recipe import parse_recipe
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.terms import centres
 
 SEXES = ("female", "male")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps import STEPS
 from mortdb.actuarial.steps.step import StepContext
+from mortdb.actuarial.tables.rates import Rates
 
 
 def gompertz(ages, level=2e-5):

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 import psycopg
 
-from mortdb.actuarial.build import Built
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.recipes.build import Built
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.services import admin
 from mortdb.services.datasets import store_dataset
 from mortdb.services.session import Session

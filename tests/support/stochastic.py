@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mortdb.actuarial.build import fit_source
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.recipe import parse_source
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.recipes.build import fit_source
+from mortdb.actuarial.recipes.recipe import parse_source
 
 FAMILY = ("lee-carter", "apc", "cbd", "m6", "m7", "plat", "renshaw-haberman")
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortdb.actuarial.annuities.divisors import Annuity, divisor
 from mortdb.actuarial.backtest.recipes import Candidate
-from mortdb.actuarial.build import evaluate
-from mortdb.actuarial.divisors import Annuity, divisor
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.lifetable import remaining_lifetime, survivors
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Rates, Surface, to_hazard
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
+from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard
 from mortdb.actuarial.terms import Array, overlap
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, ends, is_stochastic

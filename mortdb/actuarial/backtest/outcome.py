@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mortdb.actuarial.lifetable import survivors
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.poisson import fit_lines, inverse_link
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.tables.lifetable import survivors
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_AGE, Array
 
 # Crude rates are used up to the first age, and must reach the second. A law takes over from there.

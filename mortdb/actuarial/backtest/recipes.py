@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.recipe import ModelSource, Recipe, StepCall
+from mortdb.actuarial.models.window import YEARS
+from mortdb.actuarial.recipes.recipe import ModelSource, Recipe, StepCall
 from mortdb.actuarial.settings import DATASET
 from mortdb.actuarial.terms import overlap, parse_span
-from mortdb.actuarial.window import YEARS
 from mortdb.errors import InputError
 
 # The years that a model is taken to need when it has no usual window and fits all there are.

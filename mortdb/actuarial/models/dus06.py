@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortdb.actuarial.closing import ClosingSettings, close
-from mortdb.actuarial.gapc.settings import LeeCarterSettings
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.fitting.smoothing import moving_average
+from mortdb.actuarial.fitting.trends import least_squares
 from mortdb.actuarial.models.family import LEE_CARTER
+from mortdb.actuarial.models.gapc.settings import LeeCarterSettings
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import cells_like
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.rates import Rates
 from mortdb.actuarial.settings import AGE, WIDTH, YEAR, setting
-from mortdb.actuarial.smoothing import moving_average
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, Array, overlap, span_text
-from mortdb.actuarial.trends import least_squares
 from mortdb.errors import InputError
 
 

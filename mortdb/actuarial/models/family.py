@@ -1,7 +1,7 @@
 """The stochastic models of the generalised age-period-cohort family. One fitter serves them all."""
 
-from mortdb.actuarial.gapc.estimation import family_model
-from mortdb.actuarial.gapc.settings import (
+from mortdb.actuarial.models.gapc.estimation import family_model
+from mortdb.actuarial.models.gapc.settings import (
     CohortSettings,
     FamilySettings,
     LeeCarterSettings,
@@ -9,7 +9,7 @@ from mortdb.actuarial.gapc.settings import (
     RenshawHabermanSettings,
     TrendingCohortSettings,
 )
-from mortdb.actuarial.gapc.structure import Structure
+from mortdb.actuarial.models.gapc.structure import Structure
 
 _CAIRNS_2009 = "Cairns and others (2009), North American Actuarial Journal 13(1)"
 

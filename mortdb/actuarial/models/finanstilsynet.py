@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.actuarial.closing import ClosingSettings, closed_rates
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.law_fits import fit_kannisto, kannisto
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.fitting.law_fits import fit_kannisto, kannisto
+from mortdb.actuarial.fitting.smoothing import finanstilsynet_smooth
+from mortdb.actuarial.fitting.trends import least_squares
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import ages_text, cells_like, summarise
-from mortdb.actuarial.observations import Cells
 from mortdb.actuarial.poisson import fit_lines
-from mortdb.actuarial.rates import Rates
 from mortdb.actuarial.settings import DATASET, integer, setting
-from mortdb.actuarial.smoothing import finanstilsynet_smooth
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_YEAR, Array, centres, overlap, span_text, spans_text, within
-from mortdb.actuarial.trends import least_squares
 from mortdb.errors import FitError, InputError, at
 
 TOP_AGE = 110

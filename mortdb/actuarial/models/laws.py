@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.law_fits import LawFit, fit_kannisto, fit_makeham, kannisto
-from mortdb.actuarial.makeham import Makeham, law_rates
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.fitting.law_fits import LawFit, fit_kannisto, fit_makeham, kannisto
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import summarise
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.rates import Rates, to_q
 from mortdb.actuarial.settings import number, setting
+from mortdb.actuarial.tables.makeham import Makeham, law_rates
+from mortdb.actuarial.tables.rates import Rates, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array, centres, span_text
 from mortdb.errors import FitError, InputError
 

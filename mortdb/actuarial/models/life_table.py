@@ -3,11 +3,11 @@
 import numpy as np
 
 from mortdb.actuarial.closing import ClosingSettings, closed_rates
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import ages_text, require_at_every_age, summarise
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import span_text
 
 

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.actuarial.closing import ClosingSettings, closed_rates
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.fitting.smoothing import loess, loess_weights
+from mortdb.actuarial.fitting.trends import least_squares
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import ages_text, require_at_every_age, summarise
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.rates import Rates
 from mortdb.actuarial.settings import integer, number, setting
-from mortdb.actuarial.smoothing import loess, loess_weights
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_YEAR, Array, span_text, spans_text
-from mortdb.actuarial.trends import least_squares
 from mortdb.errors import FitError
 
 _THIN = "choose a model that counts cells with no deaths, such as lee-carter"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.inputs import Inputs
-from mortdb.actuarial.observations import Cells
-from mortdb.actuarial.rates import Rates
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import Array
 
 

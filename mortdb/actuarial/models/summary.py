@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mortdb.actuarial import poisson
+from mortdb.actuarial.data.observations import Cells, Observations
 from mortdb.actuarial.models.model import Fit, Parameter
-from mortdb.actuarial.observations import Cells, Observations
 from mortdb.actuarial.terms import Array, span_text, spans_text
 from mortdb.errors import FitError
 

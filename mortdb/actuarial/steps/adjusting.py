@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortdb.actuarial.rates import Rates, to_hazard
+from mortdb.actuarial.tables.rates import Rates, to_hazard
 from mortdb.actuarial.terms import Array
 
 # μ has to stay finite where q reaches 1.

@@ -3,11 +3,11 @@
 import math
 from dataclasses import dataclass
 
-from mortdb.actuarial.lifetable import LifeTable, remaining_lifetime
-from mortdb.actuarial.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.settings import AGE, REQUIRED, YEAR, number, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.steps.varying import BySex, by_sex, for_sex
+from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
+from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.errors import InputError, at
 
 _LOWEST, _HIGHEST = 0.05, 20.0

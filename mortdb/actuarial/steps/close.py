@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.actuarial.closing import ClosingSettings, closed_rates
-from mortdb.actuarial.rates import Rates, Surface, to_hazard
 from mortdb.actuarial.settings import REQUIRED, integer, setting
 from mortdb.actuarial.steps.step import Step, StepContext, same_origins
+from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.errors import InputError, at
 

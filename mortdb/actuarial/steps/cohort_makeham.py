@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.law_fits import fit_makeham
-from mortdb.actuarial.lifetable import remaining_lifetime, survivors
-from mortdb.actuarial.makeham import Makeham, law_rates
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Rates, Surface, to_q
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.law_fits import fit_makeham
+from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, integer, number, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
+from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
+from mortdb.actuarial.tables.makeham import Makeham, law_rates
+from mortdb.actuarial.tables.rates import Rates, Surface, to_q
 from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, Array, overlap, parse_span, span_text
-from mortdb.actuarial.window import YEARS, resolve_years
 from mortdb.errors import FitError, InputError, at
 
 # Over fewer ages, three parameters can fit well and still mean nothing.

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.company_test import BETAS, KNOTS, Effects, Outcome, against_benchmark
-from mortdb.actuarial.experience import compare_deaths
-from mortdb.actuarial.observations import Observations
-from mortdb.actuarial.rates import Surface, rates_for
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.experience.company_test import BETAS, KNOTS, Effects, Outcome, against_benchmark
+from mortdb.actuarial.experience.experience import compare_deaths
+from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, fraction, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
+from mortdb.actuarial.tables.rates import Surface, rates_for
 from mortdb.actuarial.terms import Array, centres, parse_span, span_text
-from mortdb.actuarial.window import YEARS, resolve_years
 from mortdb.errors import FitError, InputError, at
 
 USUAL_YEARS = 5

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.settings import RATE, REQUIRED, SPAN, Kind, integer, list_of, number, one_of, setting
 from mortdb.actuarial.steps.adjusting import with_q
 from mortdb.actuarial.steps.step import Step, StepContext
 from mortdb.actuarial.steps.varying import BySexAndAge, at_ages, by_sex_and_age
+from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_YEAR, Array, parse_span
 from mortdb.errors import InputError
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.observations import Cells, Observations
-from mortdb.actuarial.rates import Rates, Surface
+from mortdb.actuarial.data.observations import Cells, Observations
+from mortdb.actuarial.fitting.smoothing import moving_average
+from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, WIDTH, integer, number, one_of, setting
-from mortdb.actuarial.smoothing import moving_average
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
+from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import Array, centres, overlap, parse_span, span_text, spans_text, within
-from mortdb.actuarial.window import YEARS, resolve_years
 from mortdb.errors import FitError, InputError, at
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.gapc.projection import Projection
-from mortdb.actuarial.rates import Rates, Surface, to_hazard, to_q
+from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.settings import PROBABILITY, REQUIRED, setting
 from mortdb.actuarial.steps.step import Origin, Origins, Step, StepContext
+from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
 from mortdb.actuarial.uncertainty.paths import Forecast, Paths
 from mortdb.actuarial.uncertainty.simulation import (

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.rates import Surface
 from mortdb.actuarial.settings import REQUIRED, number, one_of, setting
 from mortdb.actuarial.steps.adjusting import with_q
 from mortdb.actuarial.steps.step import Step, StepContext, same_origins
 from mortdb.actuarial.steps.varying import BySexAndAge, at_ages, by_sex_and_age
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import spans_text
 
 # The upper limit catches a percentage written as a factor, such as 80 for 0.8.

@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mortdb.actuarial.inputs import Inputs
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.rates import Surface
+from mortdb.actuarial.tables.rates import Surface
 
 if TYPE_CHECKING:
-    from mortdb.actuarial.recipe import StepCall
+    from mortdb.actuarial.recipes.recipe import StepCall
 
 
 class StepResult(NamedTuple):

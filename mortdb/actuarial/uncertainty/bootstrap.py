@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mortdb.actuarial.gapc.constraints import constrain
-from mortdb.actuarial.gapc.estimation import Member
-from mortdb.actuarial.gapc.projection import Projection
-from mortdb.actuarial.observations import Cells
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.models.gapc.constraints import constrain
+from mortdb.actuarial.models.gapc.estimation import Member
+from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.errors import FitError, InputError
 
 # Even a nation's deaths leave each rate far less certain than this.

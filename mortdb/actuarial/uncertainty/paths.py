@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mortdb.actuarial.gapc.estimation import Member, projected_years
-from mortdb.actuarial.gapc.old_ages import close_forecast
-from mortdb.actuarial.gapc.projection import Projection
-from mortdb.actuarial.gapc.series import CohortSeries, RandomWalk
-from mortdb.actuarial.gapc.structure import Indices
+from mortdb.actuarial.models.gapc.estimation import Member, projected_years
+from mortdb.actuarial.models.gapc.old_ages import close_forecast
+from mortdb.actuarial.models.gapc.projection import Projection
+from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
+from mortdb.actuarial.models.gapc.structure import Indices
 from mortdb.actuarial.models.model import Fit
-from mortdb.actuarial.rates import Surface, rates_for, to_hazard, to_q
 from mortdb.actuarial.steps.step import Origin, Origins
+from mortdb.actuarial.tables.rates import Surface, rates_for, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
 
 # Gives that many rows of independent standard normals, one column for each path.

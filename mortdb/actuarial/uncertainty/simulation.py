@@ -11,17 +11,17 @@ from typing import TypeVar
 
 import numpy as np
 
-from mortdb.actuarial.gapc.estimation import FamilyModel, Member
-from mortdb.actuarial.gapc.projection import Projection
-from mortdb.actuarial.inputs import Progress, no_progress
-from mortdb.actuarial.lifetable import remaining_lifetime
+from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.actuarial.models import MODELS
+from mortdb.actuarial.models.gapc.estimation import FamilyModel, Member
+from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.rates import Surface
-from mortdb.actuarial.recipe import StepCall
+from mortdb.actuarial.recipes.recipe import StepCall
 from mortdb.actuarial.settings import integer, setting
 from mortdb.actuarial.steps import STEPS
 from mortdb.actuarial.steps.step import Origins
+from mortdb.actuarial.tables.lifetable import remaining_lifetime
+from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import Array
 from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
 from mortdb.actuarial.uncertainty.paths import Forecast, Normals, Paths, own_origins

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortdb.actuarial.exposure import from_population
-from mortdb.actuarial.observations import Observations
+from mortdb.actuarial.data.exposure import from_population
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import LAST_AGE, overlap, span_text, spans_text
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels, workbook

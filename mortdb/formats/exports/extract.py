@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mortdb._rows import Rows
-from mortdb.actuarial.lifetable import LifeTable
+from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.actuarial.terms import overlap
 
 LAYOUTS = ("long", "grid")

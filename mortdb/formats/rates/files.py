@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mortdb.actuarial.given import describe
+from mortdb.actuarial.recipes.given import describe
 from mortdb.errors import InputError
 from mortdb.formats import layout
 from mortdb.formats.cells import text

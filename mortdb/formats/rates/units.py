@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from mortdb.actuarial.rates import to_q
+from mortdb.actuarial.tables.rates import to_q
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.rates.settings import UNITS

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mortdb.actuarial.member_exposure import FIRST_DAY, LAST_DAY, NEVER, Integers, Mask
+from mortdb.actuarial.data.member_exposure import FIRST_DAY, LAST_DAY, NEVER, Integers, Mask
 from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels

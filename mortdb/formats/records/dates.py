@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from datetime import date, datetime
 
-from mortdb.actuarial.member_exposure import MEMBER_YEARS, NEVER, day_number
+from mortdb.actuarial.data.member_exposure import MEMBER_YEARS, NEVER, day_number
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import fold, quoted, vocabulary
 from mortdb.formats.cells.numbers import is_symbol

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from mortdb.actuarial.member_exposure import Integers, Mask
+from mortdb.actuarial.data.member_exposure import Integers, Mask
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats import limits

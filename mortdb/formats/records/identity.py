@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mortdb.actuarial.member_exposure import MEMBER_YEARS, Days, Integers, Mask, day_number
+from mortdb.actuarial.data.member_exposure import MEMBER_YEARS, Days, Integers, Mask, day_number
 from mortdb.actuarial.terms import SEXES
 
 # A spreadsheet drops the leading zeros of those born in 2000-2009.

@@ -15,8 +15,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mortdb.actuarial.inputs import Progress, no_progress
-from mortdb.actuarial.member_exposure import (
+from mortdb.actuarial.data.member_exposure import (
     LARGEST_AMOUNT,
     NEVER,
     Integers,
@@ -25,6 +24,7 @@ from mortdb.actuarial.member_exposure import (
     MemberTotals,
     day_number,
 )
+from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels

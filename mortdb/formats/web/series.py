@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from mortdb.actuarial.inputs import Progress
+from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.actuarial.terms import spans_text
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import Reading, read_counts

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from mortdb._rows import Rows
-from mortdb.actuarial.recipe import parse_recipe
+from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.settings import LIMIT, integer, plain_settings, read_settings
 from mortdb.errors import InputError, NotFoundError, at, unknown
 from mortdb.formats.options import ReadOptions

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from mortdb.actuarial.recipe import Recipe
+from mortdb.actuarial.recipes.recipe import Recipe
 from mortdb.errors import InputError
 from mortdb.services.datasets import newest_dataset
 from mortdb.services.jobs.options import OFFICES, JobOptions

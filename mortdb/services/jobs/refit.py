@@ -11,8 +11,8 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
-from mortdb.actuarial.comparison import shared_sexes
-from mortdb.actuarial.recipe import parse_recipe
+from mortdb.actuarial.annuities.comparison import shared_sexes
+from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, at
 from mortdb.services.building import Prepared, compute, prepare, store_version

@@ -1,0 +1,1 @@
+"""What rates are worth: divisors, liabilities and comparisons."""

@@ -1,0 +1,1 @@
+"""Deaths and exposure, and the checks of them."""

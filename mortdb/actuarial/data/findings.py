@@ -1,0 +1,73 @@
+"""What a check of the data finds, and how it is worded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.terms import Array, spans_text
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One kind of fault in one sex. `cells` holds each (age, year) concerned, and `message` is a sentence."""
+
+    kind: str
+    sex: str
+    cells: tuple[tuple[int, int], ...]
+    message: str
+
+    @property
+    def ages(self) -> list[int]:
+        return sorted({age for age, _ in self.cells})
+
+    @property
+    def years(self) -> list[int]:
+        return sorted({year for _, year in self.cells})
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The cells of one sex that findings are wanted for."""
+
+    data: Observations
+    sex: str
+    ages: range
+    years: range
+
+    def inside(self, marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        ages = self.data.ages[: len(marked)]
+        return marked & np.outer(np.isin(ages, self.ages), np.isin(self.data.years, self.years))
+
+    def cells(self, marked: NDArray[np.bool_]) -> tuple[tuple[int, int], ...]:
+        return tuple((self.data.ages[row], self.data.years[column]) for row, column in np.argwhere(marked))
+
+    def year(self, kind: str, year: int, message: str) -> Finding:
+        return Finding(kind, self.sex, tuple((age, year) for age in self.ages), f"{self.sex}: {message}")
+
+    def many(
+        self, kind: str, marked: NDArray[np.bool_], what: str, size: Array | None = None
+    ) -> Iterator[Finding]:
+        """One finding for all the marked cells. `size` is a ratio, of which the furthest from 1 is named."""
+        marked = self.inside(marked)
+        if not (cells := self.cells(marked)):
+            return
+        ages, years = ([cell[part] for cell in cells] for part in (0, 1))
+        where = f"{len(cells)} cells, at {_brief('age', ages)} and {_brief('year', years)}"
+        if len(cells) == 1:
+            where = f"age {ages[0]} in {years[0]}"
+        message = f"{self.sex}: {what}: {where}."
+        if size is not None:
+            worst = int(np.argmax(np.abs(np.log(np.clip(size[marked], 1e-9, 1e9)))))
+            furthest = f"The furthest is {size[marked][worst]:.2f}, at age {ages[worst]} in {years[worst]}."
+            message += f" The ratio is {size[marked][0]:.2f}." if len(cells) == 1 else f" {furthest}"
+        yield Finding(kind, self.sex, cells, message)
+
+
+def _brief(what: str, numbers: list[int]) -> str:
+    if len(set(numbers)) == 1:
+        return f"{what} {numbers[0]}"
+    text = spans_text(numbers)
+    return f"{what}s {text}" if len(text) <= 30 else f"{what}s from {min(numbers)} to {max(numbers)}"

@@ -1,0 +1,1 @@
+"""The numerical tools that models and steps share."""

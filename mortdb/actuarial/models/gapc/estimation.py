@@ -1,0 +1,159 @@
+"""From a structure, settings and cells to a stored fit, and from that fit to rates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.models.gapc.constraints import constrain
+from mortdb.actuarial.models.gapc.fitter import TOLERANCE, Solution, maximise
+from mortdb.actuarial.models.gapc.grid import Grid, lay_out
+from mortdb.actuarial.models.gapc.links import LINKS
+from mortdb.actuarial.models.gapc.notes import failure_note, fit_notes
+from mortdb.actuarial.models.gapc.old_ages import close_forecast, level_columns
+from mortdb.actuarial.models.gapc.projection import Projection
+from mortdb.actuarial.models.gapc.settings import CohortSettings, FamilySettings, LeeCarterSettings
+from mortdb.actuarial.models.gapc.statistics import deviance_and_likelihood
+from mortdb.actuarial.models.gapc.structure import Structure, Terms
+from mortdb.actuarial.models.model import Fit, Model
+from mortdb.actuarial.tables.rates import Rates
+from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, Array
+from mortdb.errors import FitError
+
+# National series reach back centuries, and no one trend holds for that long.
+_USUAL_YEARS = "last 60"
+
+
+@dataclass(frozen=True)
+class Member:
+    """One model of the family under given settings."""
+
+    structure: Structure
+    settings: FamilySettings
+
+    @property
+    def by_svd(self) -> bool:
+        return isinstance(self.settings, LeeCarterSettings) and self.settings.estimator == "svd"
+
+    @property
+    def cohort_process(self) -> str:
+        return self.settings.cohort_process if isinstance(self.settings, CohortSettings) else ""
+
+    def grid(self, cells: Cells) -> Grid:
+        settings = self.settings
+        return lay_out(cells, self.structure, settings.link, settings.cell_weights(cells), settings.clip)
+
+    def solve(self, grid: Grid, start: Terms | None = None, tolerance: float = TOLERANCE) -> Solution:
+        """Least squares gives the leading singular vectors, and unlike an SVD it allows empty cells."""
+        return maximise(grid.least_squares() if self.by_svd else grid, start, tolerance)
+
+    def projection(self, grid: Grid, ages: range, terms: Terms) -> Projection:
+        return Projection.of(grid, ages, terms, self.cohort_process, self.settings.jump_off == "observed")
+
+    def fit(self, cells: Cells) -> Fit:
+        grid = self.grid(cells)
+        terms, converged = self.solve(grid)
+        if converged:
+            terms = constrain(grid, terms)
+        with np.errstate(all="ignore"):
+            predictor = terms.predictor(grid.cohorts)
+            projection = self.projection(grid, cells.ages, terms)
+            deviance, likelihood = (
+                deviance_and_likelihood(grid, predictor) if cells.weight == "lives" else (None, None)
+            )
+            notes = (
+                self._notes(grid, projection, projected_years(cells.years))
+                if converged
+                else [failure_note(grid, terms)]
+            )
+        return Fit(
+            cells.ages,
+            cells.years,
+            cells.age_basis,
+            projection.parameters(),
+            n_cells=int(np.count_nonzero(grid.weights)),
+            n_parameters=grid.n_parameters,
+            deviance=deviance,
+            log_likelihood=likelihood,
+            converged=converged,
+            notes=tuple(notes),
+        )
+
+    def stored_projection(self, fit: Fit) -> Projection:
+        return Projection.from_fit(fit, self.structure, self.cohort_process)
+
+    def hazard(self, predictor: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return LINKS[self.settings.link].cumulant(predictor)
+
+    def level_years(self, projection: Projection, years: range) -> NDArray[np.bool_]:
+        """The years of the forecast in which the closing law has no slope."""
+        last = self.hazard(projection.predictor(years, projection.ages[-self.settings.close_window :]))
+        ahead = np.arange(years.start, years.stop) > projection.years[-1]
+        return np.asarray(level_columns(projection.ages, last, self.settings) & ahead)
+
+    def closed_hazard(self, projection: Projection, years: range) -> Array:
+        """The fit and its central forecast, from the first age to 120."""
+        hazard, level = self.hazard(projection.predictor(years)), self.level_years(projection, years)
+        try:
+            return close_forecast(projection.ages, hazard, level, self.settings)
+        except FitError:
+            beyond = np.array(years)[(hazard >= 1).any(axis=0)]
+            if not len(beyond) or beyond[0] <= projection.years[-1]:
+                raise
+            remedy = "Set constraint=hunt-villegas, fit" if self.structure.trends_can_offset else "Fit"
+            raise FitError(
+                f"The forecast of μ passes 1 in {beyond[0]}, so it cannot be closed to age {LAST_AGE}. "
+                f"{remedy} other ages or years, or use another model."
+            ) from None
+
+    def project(self, fit: Fit) -> Rates:
+        years = projected_years(fit.years)
+        hazard = self.closed_hazard(self.stored_projection(fit), years)
+        return Rates.from_hazards(range(fit.ages.start, LAST_AGE + 1), years, hazard, fit.age_basis)
+
+    def _notes(self, grid: Grid, projection: Projection, years: range) -> list[str]:
+        notes = fit_notes(grid, projection, self.by_svd)
+        if (level := self.level_years(projection, years)).any():
+            notes.append(
+                f"In the forecast for {years[level.argmax()]} the rates at the last ages have stopped rising "
+                "with age. In such years the older ages take their mean."
+            )
+        return notes
+
+
+def projected_years(fitted: range) -> range:
+    return range(fitted.start, max(fitted.stop, LAST_YEAR + 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class FamilyModel(Model):
+    """A model of the family. Only these have a stochastic forecast."""
+
+    member: Callable[[Any], Member]
+
+
+def family_model(
+    summary: str,
+    equation: str,
+    source: str,
+    settings: type,
+    structure: Structure | Callable[[Any], Structure],
+    ages: str = "55-89",
+) -> FamilyModel:
+    """`structure` is a function of the settings where they have a say in it."""
+
+    def member(chosen: Any) -> Member:
+        return Member(structure if isinstance(structure, Structure) else structure(chosen), chosen)
+
+    def fit(cells: Cells, chosen: Any, inputs: Inputs) -> Fit:
+        return member(chosen).fit(cells)
+
+    def project(fitted: Fit, chosen: Any) -> Rates:
+        return member(chosen).project(fitted)
+
+    return FamilyModel(summary, equation, source, settings, fit, project, ages, _USUAL_YEARS, member=member)

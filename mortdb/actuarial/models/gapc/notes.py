@@ -1,0 +1,114 @@
+"""What the user should know about a fit."""
+
+import numpy as np
+
+from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.projection import Projection
+from mortdb.actuarial.models.gapc.structure import Terms
+from mortdb.actuarial.tables.lifetable import remaining_lifetime
+from mortdb.actuarial.tables.rates import to_q
+from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, spans_text
+
+# No real cell's rate is this far below that of its age, on the scale of the link.
+_VANISHING = 8.0
+# A forecast that is this many years from the data's own trend is worth a second look.
+_BREAK_IN_TREND = 1.5
+# It is judged for those who reach the pension age this many years after the data ends.
+_AHEAD = (1, 25, 50)
+# The yearly rise of ln μ by which both forecasts are carried past the last age, to compare them.
+_AGEING = 0.1
+# With fewer years than this, one unusual year at either end sets the drift.
+_FEW_YEARS = 10
+
+
+def fit_notes(grid: Grid, projection: Projection, by_svd: bool) -> list[str]:
+    notes = _weighted_years(grid)
+    if len(grid.years) < _FEW_YEARS:
+        notes.append(
+            f"The trend rests on {len(grid.years)} years, and is carried on for a century. An unusual year "
+            "at either end decides it. Fit 20 years or more, or see `mortdb interval`."
+        )
+    if len(grid.ages) < len(projection.ages) and grid.structure.age_term:
+        between = spans_text(set(projection.ages) - set(grid.ages.tolist()))
+        notes.append(f"Ages {between} have no cell to fit. Their parameters are interpolated.")
+    if by_svd and (empty := (grid.weights > 0) & ~grid.observed_predictor()[1]).any():
+        notes.append(
+            f"{empty.sum()} cells have no finite log rate and were left out of the least squares "
+            f"({grid.place(empty)}). That biases those rates; estimator=likelihood does not."
+        )
+    if projection.jump_off is not None and len(kept := np.flatnonzero(projection.jump_off == 0)):
+        notes.append(
+            f"Ages {spans_text(kept + projection.ages.start)} have no observed rate in {grid.years[-1]} to "
+            "start from, and start from the fitted one."
+        )
+    if grid.structure.free_beta and grid.structure.cohort_term:
+        notes += _offsetting_trends(projection)
+    if grid.structure.cohort_term:
+        notes += _break_in_trend(projection)
+    return notes
+
+
+def _break_in_trend(projection: Projection) -> list[str]:
+    """γ can take up a curve in age that the period terms lack, and then carries it on to the old ages.
+
+    The yardstick is each age going on as it did from the first fitted year to the last.
+    """
+    first, last = int(projection.years[0]), int(projection.years[-1])
+    ages = np.arange(np.clip(PENSION_AGE, projection.ages.start, projection.ages[-1]), LAST_AGE + 1)
+    rows = np.minimum(ages, projection.ages[-1])[:, None] - projection.ages.start
+    ahead = (ages - ages[0])[:, None] + np.array(_AHEAD)
+    predictor = projection.predictor(range(first, last + ahead.max() + 1))
+    then, now = predictor[rows, 0], predictor[rows, last - first]
+    beyond = _AGEING * np.maximum(ages - projection.ages[-1], 0)[:, None]
+    forecast, steady = (
+        remaining_lifetime(to_q(np.exp(own + beyond)))[0]
+        for own in (predictor[rows, last - first + ahead], now + (now - then) / (last - first) * ahead)
+    )
+    gap, reached = max(zip(forecast - steady, _AHEAD, strict=True), key=lambda pair: abs(pair[0]))
+    if abs(gap) < _BREAK_IN_TREND:
+        return []
+    return [
+        f"The forecast breaks with the data: people born in {last + reached - ages[0]} get about "
+        f"{abs(gap):.1f} years {'more' if gap > 0 else 'less'} to live at {ages[0]} than if each age kept "
+        f"its trend of {first}-{last}. The cohort term is the cause. Compare it with lee-carter before use."
+    ]
+
+
+def _weighted_years(grid: Grid) -> list[str]:
+    """Each year has a κ of its own, so weighting all its cells alike leaves the trend where it was."""
+    highest, lowest = grid.weights.max(axis=0), np.where(grid.weights > 0, grid.weights, np.inf).min(axis=0)
+    if not (lighter := (highest == lowest) & (highest < highest.max())).any():
+        return []
+    return [
+        f"A weight on all of {spans_text(grid.years[lighter])} hardly moves κ there, and so not the drift or "
+        "the start of the forecast. To keep years out of the trend, leave them out with --exclude."
+    ]
+
+
+def _offsetting_trends(projection: Projection) -> list[str]:
+    by_year = float(projection.walk.drift[0] * projection.terms.beta[:, 0].mean())
+    by_cohort = float(np.polyfit(projection.born, projection.terms.gamma, 1)[0])
+    if by_year * by_cohort >= 0 or min(abs(by_year), abs(by_cohort)) < max(abs(by_year + by_cohort), 0.005):
+        return []
+    return [
+        f"The trends of κ ({by_year:+.1%} a year) and γ ({by_cohort:+.1%}) mostly offset each other. The "
+        "data barely tells them apart, so the forecast is not to be trusted. Try constraint=hunt-villegas."
+    ]
+
+
+def failure_note(grid: Grid, terms: Terms) -> str:
+    """Why there is no maximum, and what to do."""
+    if (vanishing := grid.vanishing(terms, _VANISHING)).any():
+        return (
+            f"The likelihood has no finite maximum: there are no deaths at {grid.place(vanishing)}, and the "
+            "fitted rates there fall towards zero. Choose ages with more deaths, more years, or sex unisex."
+        )
+    if grid.structure.trends_can_offset:
+        return (
+            "No finite maximum of the likelihood was found: the trends of κ and γ offset each other and can "
+            "grow without end. Set constraint=hunt-villegas, which denies γ a linear trend."
+        )
+    return (
+        "The cells do not determine every parameter, so the likelihood has no single maximum. Choose more "
+        "ages or years, leave out fewer cells, or use a simpler model."
+    )

@@ -1,0 +1,1 @@
+"""The pension agency's rules for divisors."""

@@ -1,0 +1,1 @@
+"""Recipes: reading one, running it, and telling two apart."""

@@ -1,0 +1,163 @@
+"""Splitting a change in value among the changes to the recipe that caused it."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.revisions import revisions
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.models.model import Fitted
+from mortdb.actuarial.models.window import resolve_years
+from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.recipes.recipe import parse_recipe
+from mortdb.actuarial.recipes.recipe_changes import (
+    Change,
+    Plain,
+    aligned,
+    related,
+    source_changes,
+    source_text,
+    step_changes,
+)
+from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.terms import overlap, span_text, spans_text
+from mortdb.errors import FitError, InputError
+
+# Marks a dataset cut back to some of its years. No dataset's name can hold it.
+_CUT = " in "
+# A rebuilt value this close to the stored one differs by floating point alone.
+_ROUNDING = 1e-8
+
+
+def changes(first: Plain, second: Plain, inputs: Inputs) -> list[Change]:
+    """The changes in order: revised data, new years, each setting, each step.
+
+    Neither recipe's source may be a basis: put that basis's own source and steps in its place first.
+    """
+    source, target = first["source"], second["source"]
+    steps, target_steps = tuple(first.get("step", ())), tuple(second.get("step", ()))
+    if not related(first, second):
+        return [Change("another source", source_text(source), source_text(target), target, target_steps)]
+    update = _DataUpdate(first, second, inputs)
+    found = [*update.revised_data(), *update.new_years()]
+    source, steps = update.recipe()
+    if "model" in source and source["data"] != target["data"]:
+        before, source = source["data"], {**source, "data": target["data"]}
+        found.append(Change("another dataset", before, target["data"], source, steps))
+    return [*found, *source_changes(source, target, steps), *step_changes(target, steps, target_steps)]
+
+
+class _DataUpdate:
+    """Moves a recipe to the other's versions of its datasets, wherever the source or a step names them."""
+
+    def __init__(self, first: Plain, second: Plain, inputs: Inputs) -> None:
+        paired = aligned(tuple(first.get("step", ())), tuple(second.get("step", ())))
+        pairs = [(first["source"], second["source"]), *paired]
+        self._tables = [(dict(own), other or {}) for own, other in pairs if own is not None]
+        self._dataset = inputs.dataset
+        old_refs, new_refs = (parse_recipe(recipe).references()[0] for recipe in (first, second))
+        # For each pair of versions, the tables and keys that name them.
+        self._places: dict[tuple[str, str], list[tuple[dict[str, Any], str]]] = {}
+        for own, other in self._tables:
+            for key, old in own.items():
+                if old in old_refs and (new := other.get(key)) in new_refs and self._follows(old, new):
+                    self._places.setdefault((old, new), []).append((own, key))
+
+    def _follows(self, old: str, new: str) -> bool:
+        same_name = old != new and _name(old) == _name(new)
+        return same_name and bool(overlap(self._dataset(old).years, self._dataset(new).years))
+
+    def recipe(self) -> tuple[Plain, tuple[Plain, ...]]:
+        """The source and steps as they now stand."""
+        source, *steps = (dict(own) for own, _ in self._tables)
+        return source, tuple(steps)
+
+    def revised_data(self) -> Iterator[Change]:
+        for (old_ref, new_ref), places in self._places.items():
+            old, new = self._dataset(old_ref), self._dataset(new_ref)
+            shared = overlap(old.years, new.years)
+            if revised := " ".join(revisions(old.only(shared), new.only(shared)).sentences()):
+                for table, key in places:
+                    table[key] = f"{new_ref}{_CUT}{span_text(shared)}"
+                yield self._change("revised data", old_ref, f"{new_ref}: {revised}")
+
+    def new_years(self) -> Iterator[Change]:
+        for (old_ref, new_ref), places in self._places.items():
+            old, new = self._dataset(old_ref).years, self._dataset(new_ref).years
+            for table, key in places:
+                table[key] = new_ref
+            if old == new:
+                continue
+            for own, other in self._tables:
+                if own.get("data") == new_ref and "years" in own and "years" in other:
+                    own["years"] = _moved_window(own["years"], other["years"], old, new)
+            if added := spans_text(set(new) - set(old)):
+                yield self._change("new years", old_ref, f"{new_ref} adds {added}")
+            else:
+                yield self._change(
+                    "fewer years", old_ref, f"{new_ref} drops {spans_text(set(old) - set(new))}"
+                )
+
+    def _change(self, cause: str, old_ref: str, after: str) -> Change:
+        named = f"{cause} in {_name(old_ref)}" if len(self._places) > 1 else cause
+        return Change(named, old_ref, after, *self.recipe())
+
+
+def _name(ref: str) -> str:
+    return ref.partition("@")[0]
+
+
+def _moved_window(own: str, target: str, old: range, new: range) -> str:
+    """The part of a change of window that only takes in the new years. The rest is a change of setting."""
+    before, after = resolve_years(own, range(old.stop)), resolve_years(target, range(new.stop))
+    if after[-1] in old:
+        return own
+    if before.start == after.start or len(before) == len(after):
+        return target
+    return own if own.startswith("last") else span_text(range(before.start, after.stop))
+
+
+def attribute(
+    first: Plain,
+    path: list[Change],
+    inputs: Inputs,
+    value: Callable[[Surface], float],
+    ends: tuple[float, float],
+) -> list[tuple[str, float]]:
+    """Each cause with the value after it. The ends are the stored versions' own, so the parts add up.
+
+    Where a stop on the way cannot be built or valued, its change is counted together with the next.
+    """
+    fits: dict[str, Fitted | None] = {}
+
+    def dataset(ref: str) -> Observations:
+        whole, _, years = ref.partition(_CUT)
+        return inputs.dataset(whole).only(resolve_years(years, range(0))) if years else inputs.dataset(ref)
+
+    def value_at(source: Plain, steps: tuple[Plain, ...]) -> float | None:
+        key = json.dumps(source, sort_keys=True)
+        try:
+            recipe = parse_recipe({"source": source, "step": steps})
+            built = evaluate(recipe, replace(inputs, dataset=dataset), fits.get(key))
+            fits[key] = built.fitted
+            return value(built.surface)
+        except (InputError, FitError):
+            return None
+
+    start, end = ends
+    stops = []
+    if len(path) != 1:
+        again = value_at(first["source"], tuple(first.get("step", ()))) if path else end
+        if again is not None and abs(again - start) > _ROUNDING * abs(start):
+            stops.append(("another release of mortdb", again))
+    causes: list[str] = []
+    for place, change in enumerate(path, 1):
+        inputs.progress("Attribution", place, len(path))
+        causes.append(change.cause)
+        reached = end if place == len(path) else value_at(change.source, change.steps)
+        if reached is not None:
+            stops.append((" and ".join(causes), reached))
+            causes = []
+    return stops or [("rounding", end)] * (end != start)

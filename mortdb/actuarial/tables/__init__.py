@@ -1,0 +1,1 @@
+"""Rates by age and year, life tables and Makeham's law."""

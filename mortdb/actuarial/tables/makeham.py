@@ -1,0 +1,240 @@
+"""Makeham's law, with the linear tail that Swedish bases give it at the highest ages.
+
+As plain data, a basis of such laws has one entry for each sex, or for each sex and birth decade:
+
+    {"kind": "makeham", "first_age": 30, "first_year": 2007, "omega": 97, "k": 0.003,
+     "laws": [{"sex": "male", "birth_decade": 1950, "a": 0.0015, "b": 1.159e-6, "c": 0.13}, ...]}
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mortdb.actuarial.settings import (
+    REQUIRED,
+    SEX,
+    TEXT,
+    YEAR,
+    Kind,
+    integer,
+    list_of,
+    number,
+    one_of,
+    read_settings,
+    setting,
+)
+from mortdb.actuarial.tables.rates import Rates, Surface, to_q
+from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, TIMELESS_YEARS, Array, spans_text
+from mortdb.errors import InputError, at
+
+
+@dataclass(frozen=True)
+class Makeham:
+    """μ = a + b·e^(cx) up to age `omega`, and μ(omega) + k·(x − omega) above it. None means no tail."""
+
+    a: float
+    b: float
+    c: float
+    omega: float | None = None
+    k: float = 0.0
+
+    def mu(self, ages: ArrayLike) -> Array:
+        """The force of mortality at exact ages."""
+        curved, linear = self._split(ages)
+        return self.a + self.b * np.exp(self.c * curved) + self.k * linear
+
+    def hazard(self, ages: ArrayLike) -> Array:
+        """μ integrated exactly from each age to the next, which is −ln(1−q)."""
+        start = np.asarray(ages, dtype=float)
+        (curved, linear), (curved_end, linear_end) = self._split(start), self._split(start + 1)
+        width = curved_end - curved
+        growth = np.expm1(self.c * width) / self.c if self.c else width
+        below = self.a * width + self.b * np.exp(self.c * curved) * growth
+        above = (linear_end - linear) * (self.mu(curved_end) + self.k * (linear + linear_end) / 2)
+        return below + above
+
+    def _split(self, ages: ArrayLike) -> tuple[Array, Array]:
+        """The part of each age that lies on the curve, and the part on the tail."""
+        exact = np.asarray(ages, dtype=float)
+        curved = exact if self.omega is None else np.minimum(exact, self.omega)
+        return curved, exact - curved
+
+
+def law_rates(laws: Makeham | Mapping[int, Makeham], first_age: int = 0, years: range | None = None) -> Rates:
+    """One sex's rates from one law, or from a law for each birth decade, keyed by its first year.
+
+    A cell takes the law of the people born in year − age, or of the nearest decade that has one. With
+    `years` None, one law has no time trend.
+    """
+    ages = range(first_age, LAST_AGE + 1)
+    by_decade = {0: laws} if isinstance(laws, Makeham) else laws
+    if years is None and not isinstance(laws, Makeham):
+        years = _years(TIMELESS_YEARS.start, laws)
+    decades = np.array(sorted(by_decade))
+    born = np.array(years or TIMELESS_YEARS[:1]) - np.array(ages)[:, None]
+    cells = np.abs(born[..., None] - (decades + 4.5)).argmin(axis=-1), np.arange(len(ages))[:, None]
+    # Rates.of names the cell where absurd parameters overflow.
+    with np.errstate(over="ignore", invalid="ignore"):
+        mu = np.array([by_decade[decade].mu(ages) for decade in decades])[cells]
+        q = to_q(np.array([by_decade[decade].hazard(ages) for decade in decades])[cells])
+    return Rates.of(ages, years, mu, q, q)
+
+
+def _years(first_year: int, decades: Iterable[int]) -> range:
+    """Far enough for the youngest decade to have reached every age."""
+    return range(first_year, max(LAST_YEAR, first_year, *(decade + LAST_AGE for decade in decades)) + 1)
+
+
+@dataclass(frozen=True)
+class _Tail:
+    omega: float | None = setting(None, number(0, LAST_AGE), "The age above which μ is linear.")
+    k: float | None = setting(None, number(0), "The yearly rise of μ above omega.")
+
+    def __post_init__(self) -> None:
+        if (self.omega is None) != (self.k is None):
+            raise InputError("A linear tail needs both omega and k. Give both, or neither.")
+
+
+@dataclass(frozen=True)
+class _Entry(_Tail):
+    sex: str = setting(REQUIRED, SEX, "Whose law it is.")
+    birth_decade: int | None = setting(None, YEAR, "The first year of the birth decade.")
+    a: float = setting(0.0, number(-0.1, 0.1), "The part of μ that is the same at every age.")
+    b: float = setting(REQUIRED, number(0, 0.1), "The level of the part that grows with age.")
+    c: float = setting(REQUIRED, number(0, 1), "Its growth with age.")
+    base: float | None = setting(None, number(above=1), "The base of the power, where it is not e.")
+    shift: float = setting(0.0, number(-50, 50), "Years taken off the age.")
+
+    def law(self, shared: _Tail) -> Makeham:
+        c = self.c * (math.log(self.base) if self.base else 1)
+        if c > 1:
+            raise InputError(
+                f"μ would grow {math.e:.1f}-fold or more with each year of age. Check c and base."
+            )
+        tail = shared if self.omega is None else self
+        return Makeham(self.a, self.b * math.exp(-c * self.shift), c, tail.omega, tail.k or 0.0)
+
+
+@dataclass(frozen=True)
+class _Content(_Tail):
+    kind: str = setting("makeham", one_of("makeham"), "What the content is.")
+    source: str | None = setting(None, TEXT, "Where the parameters are printed.")
+    notes: tuple[str, ...] = setting((), list_of(TEXT), "What a user of the basis should know.")
+    first_age: int = setting(0, integer(0, LAST_AGE - 1), "The first age at which the laws hold.")
+    first_year: int | None = setting(None, YEAR, "The first calendar year in which they hold.")
+    laws: tuple[dict[str, Any], ...] = setting(
+        REQUIRED, list_of(Kind("a table with sex, a, b and c", dict)), "The parameters."
+    )
+
+
+def _read(content: Mapping[str, Any]) -> tuple[_Content, dict[str, list[_Entry]]]:
+    """The checked content, and each sex's entries in order of birth decade."""
+    settings = read_settings(_Content, content)
+    if not settings.laws:
+        raise InputError("laws is empty. Give sex, a, b and c for at least one sex.")
+    by_sex: dict[str, list[_Entry]] = {}
+    for position, given in enumerate(settings.laws, 1):
+        with at(f"law {position}"):
+            entry = read_settings(_Entry, given)
+            entry.law(settings)
+            if entry.birth_decade and entry.birth_decade % 10:
+                raise InputError(
+                    f"birth_decade is {entry.birth_decade}, but must be a decade's first year, such as "
+                    f"{entry.birth_decade // 10 * 10}."
+                )
+        by_sex.setdefault(entry.sex, []).append(entry)
+    for sex, entries in by_sex.items():
+        entries.sort(key=lambda entry: entry.birth_decade or 0)
+        _check_decades(sex, [entry.birth_decade for entry in entries])
+    return settings, dict(sorted(by_sex.items()))
+
+
+def _check_decades(sex: str, decades: list[int | None]) -> None:
+    if decades == [None]:
+        return
+    named = [decade for decade in decades if decade is not None]
+    if len(set(named)) < len(decades):
+        raise InputError(
+            f"Sex {sex} has more than one law for the same birth years. Give one law for all of them, "
+            "or one for each birth_decade."
+        )
+    if missing := sorted(set(range(named[0], named[-1], 10)) - set(named)):
+        raise InputError(f"Sex {sex} has no law for the birth decade {missing[0]}. Add one.")
+
+
+def _decades(entries: Iterable[_Entry]) -> list[int]:
+    return [entry.birth_decade for entry in entries if entry.birth_decade is not None]
+
+
+def law_surface(content: Mapping[str, Any]) -> Surface:
+    """The rates that plain data of the kind `makeham` defines."""
+    settings, by_sex = _read(content)
+    decades = _decades(entry for entries in by_sex.values() for entry in entries)
+    timeless = not decades and settings.first_year is None
+    years = None if timeless else _years(settings.first_year or TIMELESS_YEARS.start, decades)
+    surface = {}
+    for sex, entries in by_sex.items():
+        laws = {entry.birth_decade or 0: entry.law(settings) for entry in entries}
+        with at(f"Makeham's law, {sex}"):
+            surface[sex] = law_rates(laws.get(0, laws), settings.first_age, years)
+    return surface
+
+
+def describe(content: Mapping[str, Any]) -> list[str]:
+    """The formula with its parameters, one line for each law, and where it holds."""
+    settings, by_sex = _read(content)
+    lines = []
+    for sex, entries in by_sex.items():
+        for entry in entries:
+            born = f", born {entry.birth_decade}-{entry.birth_decade + 9}" if entry.birth_decade else ""
+            own_tail = "" if entry.omega is None else f"; {_tail_text(entry)}"
+            lines.append(f"{sex}{born}: μ(x) = {_curve_text(entry)}{own_tail}")
+    if settings.omega is not None:
+        lines.append(_tail_text(settings))
+    by_decade = any(_decades(entries) for entries in by_sex.values())
+    first_year = settings.first_year or (TIMELESS_YEARS.start if by_decade else None)
+    when = f"from {first_year}" if first_year else "in every year"
+    lines.append(f"holds at ages {settings.first_age}-{LAST_AGE}, {when}")
+    return lines
+
+
+def remarks(content: Mapping[str, Any]) -> list[str]:
+    """The source and the notes that come with the parameters."""
+    settings, _ = _read(content)
+    return [*([f"Source: {settings.source}."] if settings.source else []), *settings.notes]
+
+
+def _plain(value: float | None) -> str:
+    return np.format_float_positional(value or 0.0, precision=10, fractional=False, trim="-")
+
+
+def _curve_text(entry: _Entry) -> str:
+    age = f"(x {'−' if entry.shift > 0 else '+'} {_plain(abs(entry.shift))})" if entry.shift else "x"
+    power = f"{_plain(entry.b)}·{_plain(entry.base) if entry.base else 'e'}^({_plain(entry.c)}·{age})"
+    return f"{_plain(entry.a)} + {power}" if entry.a else power
+
+
+def _tail_text(tail: _Tail) -> str:
+    omega = _plain(tail.omega)
+    return f"above age {omega}: μ(x) = μ({omega}) + {_plain(tail.k)}·(x − {omega})"
+
+
+def nearest_decade_notes(content: Mapping[str, Any], birth_years: Iterable[int]) -> list[str]:
+    """A sentence for the birth years on either side of the decades that have a law of their own."""
+    born = set(birth_years)
+    notes = []
+    for entries in _read(content)[1].values():
+        if decades := _decades(entries):
+            earlier = [year for year in born if year < decades[0]]
+            later = [year for year in born if year > decades[-1] + 9]
+            notes += [
+                f"People born in {spans_text(years)} take the parameters of the nearest decade, "
+                f"{decade}-{decade + 9}."
+                for years, decade in ((earlier, decades[0]), (later, decades[-1]))
+                if years
+            ]
+    return list(dict.fromkeys(notes))
