@@ -83,10 +83,10 @@ def run_mortdb(path: Path, weight: str = "lives") -> tuple[float, float, float]:
     import pandas  # noqa: F401  Arrow would import it on first use, and actxps has done so by now too.
 
     import mortdb.formats.records.members  # noqa: F401
-    from mortdb.services.datasets import show_dataset
-    from mortdb.services.records import import_records
+    from mortdb.services.admin.setup import init
+    from mortdb.services.data.datasets import show_dataset
+    from mortdb.services.data.records import import_records
     from mortdb.services.session import Session
-    from mortdb.services.setup import init
     from mortdb.storage.database import Database
 
     with tempfile.TemporaryDirectory() as folder:

@@ -13,38 +13,24 @@ import pandas as pd
 
 from mortdb._rows import Rows
 from mortdb.errors import InputError
-from mortdb.services import (
-    admin,
-    backtest,
-    basis_import,
-    building,
-    company_test,
-    data_import,
-    data_review,
-    datasets,
-    decisions,
-    diff,
+from mortdb.services import jobs
+from mortdb.services.admin import admin, setup, verify
+from mortdb.services.approval import decisions, history, status
+from mortdb.services.backtest import backtest
+from mortdb.services.bases import basis_import, building, export, methods, reproduce, runs
+from mortdb.services.calculations import (
     divisors,
-    experience,
-    export,
-    fetch,
     figures,
-    history,
     income_pension,
     intervals,
-    jobs,
     life_tables,
-    methods,
     occupational,
-    records,
-    report,
-    reproduce,
-    runs,
-    setup,
-    status,
-    verify,
 )
+from mortdb.services.comparison import diff
+from mortdb.services.data import data_import, data_review, datasets, fetch, records
+from mortdb.services.experience import company_test, experience
 from mortdb.services.results import Decision, Stored
+from mortdb.services.review import report
 from mortdb.services.session import Session
 from mortdb.storage.database import Database
 

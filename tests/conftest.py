@@ -15,9 +15,9 @@ import pytest
 from click.testing import CliRunner
 
 from mortdb.cli.main import cli as root_command
-from mortdb.services import admin
+from mortdb.services.admin import admin
+from mortdb.services.admin.setup import init
 from mortdb.services.session import Session
-from mortdb.services.setup import init
 from mortdb.storage.database import Database
 from tests import postgres
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mortdb.actuarial.data.observations import Observations
-from mortdb.services.datasets import store_dataset
+from mortdb.services.data.datasets import store_dataset
 
 AGES = range(60, 95)
 

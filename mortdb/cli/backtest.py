@@ -10,8 +10,8 @@ from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.actuarial.terms import spans_text
 from mortdb.cli.common import FILE, command, format_option, set_option, sex_option, show, tell
 from mortdb.cli.printing import printable, table_text
-from mortdb.services import backtest as service
-from mortdb.services.backtest_tables import Backtest
+from mortdb.services.backtest import backtest as service
+from mortdb.services.backtest.backtest_tables import Backtest
 from mortdb.services.session import Session
 
 # The scores that fit on a screen, each with its heading and format.

@@ -10,7 +10,7 @@ from mortdb.actuarial.terms import AGE_BASES, SEXES
 from mortdb.cli.common import FILE, command, format_option, made_draft, set_option, show, tell
 from mortdb.cli.read_options import read_options
 from mortdb.formats.rates.settings import AXES, BETWEEN, MEASURES, UNITS
-from mortdb.services.basis_import import import_basis
+from mortdb.services.bases.basis_import import import_basis
 from mortdb.services.session import Session
 
 

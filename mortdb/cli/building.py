@@ -18,8 +18,8 @@ from mortdb.cli.common import (
     sex_option,
     show,
 )
-from mortdb.services import building, runs
-from mortdb.services import reproduce as reproducing
+from mortdb.services.bases import building, runs
+from mortdb.services.bases import reproduce as reproducing
 from mortdb.services.session import Session
 
 

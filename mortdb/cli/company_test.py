@@ -3,7 +3,7 @@
 import click
 
 from mortdb.cli.common import ages_option, command, format_option, made_draft, sex_option, show, tell
-from mortdb.services import company_test as service
+from mortdb.services.experience import company_test as service
 from mortdb.services.session import Session
 
 

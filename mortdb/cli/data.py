@@ -10,8 +10,8 @@ from mortdb.cli import common
 from mortdb.cli.common import FILE, ages_option, command, format_option, made, sex_option, tell, years_option
 from mortdb.cli.read_options import read_options
 from mortdb.formats.counts.statements import POPULATION_DATES
-from mortdb.services import data_review, datasets
-from mortdb.services.data_import import ROLES, import_dataset
+from mortdb.services.data import data_review, datasets
+from mortdb.services.data.data_import import ROLES, import_dataset
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
@@ -99,7 +99,7 @@ def _import_counts(session: Session, name: str, given: dict[str, Any]) -> object
 
 
 def _import_records(session: Session, name: str, records: Path, given: dict[str, Any]) -> object:
-    from mortdb.services.records import import_records
+    from mortdb.services.data.records import import_records
 
     if not given["years"]:
         raise click.UsageError("--records needs --years, such as --years 2015-2024.")

@@ -9,7 +9,7 @@ from mortdb.cli.common import FILE, command, format_option, made, show, tell
 from mortdb.cli.verify import report
 
 if TYPE_CHECKING:
-    from mortdb.services.admin import Loaded
+    from mortdb.services.admin.admin import Loaded
     from mortdb.services.session import Session
 
 _accept_option = click.option(
@@ -38,7 +38,7 @@ def grant(session: "Session", role: str, login: str, form: str) -> None:
     approver   does the same, and approves or rejects
     scheduler  runs jobs, which import, fit and propose, and never approves
     """
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     change = admin.grant(session, role, login)
     headline = f"{login} {'now has' if change.changed else 'already has'} the role {role}."
@@ -51,7 +51,7 @@ def grant(session: "Session", role: str, login: str, form: str) -> None:
 @format_option
 def revoke(session: "Session", role: str, login: str, form: str) -> None:
     """Take a role from a PostgreSQL login or group. What it has done stays on record."""
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     change = admin.revoke(session, role, login)
     headline = (
@@ -64,7 +64,7 @@ def revoke(session: "Session", role: str, login: str, form: str) -> None:
 @format_option
 def roles(session: "Session", form: str) -> None:
     """List who has which role on PostgreSQL."""
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     show(admin.list_roles(session), form)
 
@@ -78,7 +78,7 @@ def backup(session: "Session", file: Path, form: str) -> None:
     Others may go on working meanwhile. If the record has been altered, the file is still written, and the
     command exits 3.
     """
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     checked = admin.backup(session, file)
     if not checked.ok:
@@ -95,7 +95,7 @@ def restore(session: "Session", file: Path, accept_findings: bool, form: str) ->
 
     Every fingerprint, actor and time is kept, and nothing is loaded unless all of it verifies.
     """
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     _announce(admin.restore(session, file, accept_findings=accept_findings), form, f"Restored {file} into")
 
@@ -109,6 +109,6 @@ def copy(session: "Session", url: str, accept_findings: bool, form: str) -> None
 
     Every fingerprint, actor and time is kept, and nothing is copied unless all of it verifies.
     """
-    from mortdb.services import admin
+    from mortdb.services.admin import admin
 
     _announce(admin.copy(session, url, accept_findings=accept_findings), form, "Copied the record to")

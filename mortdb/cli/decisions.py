@@ -3,7 +3,7 @@
 import click
 
 from mortdb.cli.common import command, format_option, made, reason_option
-from mortdb.services import decisions
+from mortdb.services.approval import decisions
 from mortdb.services.results import Decision
 from mortdb.services.session import Session
 

@@ -11,7 +11,7 @@ from mortdb._rows import Rows
 from mortdb.cli.common import FILE, command, show
 from mortdb.cli.printing import printable
 from mortdb.errors import MortdbError
-from mortdb.services import demo as files
+from mortdb.services.admin import demo as files
 from mortdb.services.session import Session
 from mortdb.storage.database import Database
 

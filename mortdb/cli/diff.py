@@ -11,9 +11,9 @@ from mortdb.actuarial.settings import LIMIT
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show, tell
 from mortdb.cli.printing import printable, table_text
 from mortdb.cli.valuation_options import valuation_options
-from mortdb.services import diff as service
+from mortdb.services.comparison import diff as service
+from mortdb.services.comparison.valuation import amount, percent
 from mortdb.services.session import Session
-from mortdb.services.valuation import amount, percent
 
 _MOST_LINES = 6
 _BANDS = ("30-39", "40-49", "50-59", "60-69", "70-79", "80-89", "90-99", "100-109")

@@ -8,7 +8,7 @@ from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli import table_options as shared
 from mortdb.cli.common import ages_option, command, format_option, sex_option, show
 from mortdb.cli.read_options import read_options
-from mortdb.services import divisors
+from mortdb.services.calculations import divisors
 from mortdb.services.session import Session
 
 

@@ -36,7 +36,7 @@ def experience(session: Session, ref: str, tests: bool, form: str, **options: An
     For each sex it prints the ratio by age band, by year and in all, with an interval. By default it takes
     the ages and years that both the basis REF and the dataset cover.
     """
-    from mortdb.services import experience as service
+    from mortdb.services.experience import experience as service
 
     given = {name: value for name, value in options.items() if value is not None}
     if unused := given.keys() & ({"by", "band", "level"} if tests else {"parameters"}):

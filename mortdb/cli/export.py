@@ -7,7 +7,7 @@ import click
 from mortdb.actuarial.terms import SEXES
 from mortdb.cli.common import FILE, ages_option, command, format_option, made
 from mortdb.formats.exports.extract import LAYOUTS
-from mortdb.services import export as exporting
+from mortdb.services.bases import export as exporting
 from mortdb.services.session import Session
 
 

@@ -6,7 +6,7 @@ import click
 
 from mortdb.actuarial.terms import AGE_BASES
 from mortdb.cli.common import command, format_option, made, show, tell
-from mortdb.services import fetch as service
+from mortdb.services.data import fetch as service
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 

@@ -6,7 +6,7 @@ import click
 
 from mortdb._rows import Rows
 from mortdb.cli.common import command, format_option, sex_option, show, tell
-from mortdb.services import figures as service
+from mortdb.services.calculations import figures as service
 from mortdb.services.session import Session
 
 

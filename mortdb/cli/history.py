@@ -4,7 +4,7 @@ import click
 
 from mortdb._rows import Rows
 from mortdb.cli.common import command, format_option, made, show
-from mortdb.services import history as record
+from mortdb.services.approval import history as record
 from mortdb.services.session import Session
 
 

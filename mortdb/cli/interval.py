@@ -60,7 +60,7 @@ def interval(session: Session, ref: str, form: str, **options: Any) -> None:
     uncertainty of its drift; --bootstrap adds that of its other parameters. The recipe's steps change each
     path in the same proportion as they changed the central forecast. The age is 65 by default.
     """
-    from mortdb.services import intervals
+    from mortdb.services.calculations import intervals
 
     given = {name: value for name, value in options.items() if value is not None}
     show(intervals.interval(session, ref, **given), form)

@@ -3,7 +3,7 @@
 import click
 
 from mortdb.cli.common import command, format_option, made, show
-from mortdb.services import methods
+from mortdb.services.bases import methods
 
 
 @command("models", "models lee-carter", database=False)

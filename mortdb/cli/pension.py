@@ -8,8 +8,8 @@ from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli import table_options as shared
 from mortdb.cli.common import FILE, ages_option, command, format_option, sex_option, show
 from mortdb.cli.read_options import read_options
-from mortdb.services.income_pension import income_pension as income_pension_rows
-from mortdb.services.occupational import occupational as occupational_rows
+from mortdb.services.calculations.income_pension import income_pension as income_pension_rows
+from mortdb.services.calculations.occupational import occupational as occupational_rows
 from mortdb.services.session import Session
 
 

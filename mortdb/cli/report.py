@@ -6,7 +6,7 @@ import click
 
 from mortdb.cli.common import FILE, command, format_option, made
 from mortdb.cli.valuation_options import valuation_options
-from mortdb.services import report as service
+from mortdb.services.review import report as service
 from mortdb.services.session import Session
 
 

@@ -3,7 +3,7 @@
 import click
 
 from mortdb.cli.common import command, format_option, show, tell
-from mortdb.services import runs
+from mortdb.services.bases import runs
 from mortdb.services.session import Session
 
 _MOST_PARAMETERS = 20

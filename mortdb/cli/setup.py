@@ -1,7 +1,7 @@
 """`init`."""
 
 from mortdb.cli.common import command, format_option, made
-from mortdb.services import setup
+from mortdb.services.admin import setup
 from mortdb.services.session import Session
 
 

@@ -6,7 +6,7 @@ import click
 
 from mortdb._rows import Rows
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show
-from mortdb.services import status as service
+from mortdb.services.approval import status as service
 from mortdb.services.session import Session
 
 

@@ -6,7 +6,7 @@ import click
 
 from mortdb.cli.common import command, format_option, sex_option, show
 from mortdb.cli.table_options import born_option, male_share_option, year_option
-from mortdb.services import life_tables
+from mortdb.services.calculations import life_tables
 from mortdb.services.session import Session
 
 

@@ -8,7 +8,7 @@ import click
 from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli.common import FILE
 from mortdb.cli.read_options import read_options
-from mortdb.services.diff import DEFAULT_CAPITAL
+from mortdb.services.comparison.diff import DEFAULT_CAPITAL
 
 _FLAGS = (
     click.option(

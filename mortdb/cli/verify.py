@@ -7,8 +7,8 @@ import click
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show, tell
 
 if TYPE_CHECKING:
+    from mortdb.services.admin.verify import Verification
     from mortdb.services.session import Session
-    from mortdb.services.verify import Verification
 
 
 @command("verify", 'verify --head "$(cat head.txt)"')
@@ -20,7 +20,7 @@ def verify(session: "Session", head: str | None, form: str) -> None:
     Recomputes every fingerprint and the audit chain, and checks the triggers and views. Keep the head that
     it prints somewhere else: only that exposes a log that has been rewritten or shortened.
     """
-    from mortdb.services import verify as service
+    from mortdb.services.admin import verify as service
 
     checked = service.verify(session, head=head)
     report(checked, form, "Nothing has been altered." + (" The log has the head given." if head else ""))

@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 from sqlalchemy import text
 
-from mortdb.services import decisions
-from mortdb.services.building import build
-from mortdb.services.divisors import divisor
+from mortdb.services.approval import decisions
+from mortdb.services.bases.building import build
+from mortdb.services.calculations.divisors import divisor
 
 
 def test_table_has_its_fixed_columns_and_the_ages_that_the_basis_covers(cli):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from mortdb.services.building import build
+from mortdb.services.bases.building import build
 from tests import simulated
 
 

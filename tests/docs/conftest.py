@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from mortdb.services.data_import import import_dataset
+from mortdb.services.data.data_import import import_dataset
 from mortdb.storage.database import Database
 from mortdb.storage.schema import upgrade
 from tests.docs.runner import Runner, runs

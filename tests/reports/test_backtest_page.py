@@ -1,6 +1,6 @@
 """The back-test's report in headless Chromium."""
 
-from mortdb.services.backtest import backtest
+from mortdb.services.backtest.backtest import backtest
 from tests import simulated
 from tests.reports.browser import running
 from tests.reports.test_in_browser import CUT_LABELS, SCROLLS_SIDEWAYS

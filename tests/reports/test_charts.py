@@ -12,11 +12,11 @@ from mortdb._rows import Rows
 from mortdb.reports import charts, drawing, fit_charts, numbers
 from mortdb.reports import review as review_module
 from mortdb.reports.fit_view import FitView
-from mortdb.services.building import build
+from mortdb.services.bases.building import build
+from mortdb.services.calculations.intervals import interval
+from mortdb.services.calculations.life_tables import table
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.intervals import interval
-from mortdb.services.life_tables import table
-from mortdb.services.report import report
+from mortdb.services.review.report import report
 from tests import simulated
 
 
@@ -136,7 +136,7 @@ def test_a_chart_keeps_text_as_text_and_neither_reads_nor_changes_matplotlib_s_s
 
 def test_matplotlib_loads_only_to_draw_and_pyplot_never():
     script = """
-import sys, mortdb.services.report
+import sys, mortdb.services.review.report
 assert "matplotlib" not in sys.modules
 from mortdb.reports import drawing, review
 drawing.chart(lambda figure: drawing.panels(figure, 1), "")

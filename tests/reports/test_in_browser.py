@@ -8,10 +8,10 @@ from contextlib import closing
 import pytest
 from markupsafe import escape
 
-from mortdb.services.building import build
-from mortdb.services.decisions import approve, propose
-from mortdb.services.history import add_note
-from mortdb.services.report import report
+from mortdb.services.approval.decisions import approve, propose
+from mortdb.services.approval.history import add_note
+from mortdb.services.bases.building import build
+from mortdb.services.review.report import report
 from mortdb.services.session import Session
 from mortdb.storage.database import Database
 from tests import simulated

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from mortdb.errors import MortdbError
-from mortdb.services import building, divisors, history, life_tables
-from mortdb.services.backtest import backtest
-from mortdb.services.data_import import import_dataset
+from mortdb.services.approval import history
+from mortdb.services.backtest.backtest import backtest
+from mortdb.services.bases import building
+from mortdb.services.calculations import divisors, life_tables
+from mortdb.services.data.data_import import import_dataset
 from tests import simulated
 
 HMD_FILES = {"deaths": "Deaths", "exposure": "Exposures"}

@@ -5,10 +5,11 @@ import pytest
 
 from mortdb.actuarial.models import MODELS
 from mortdb.errors import FitError, InputError, MortdbError, NotFoundError
-from mortdb.services import decisions, history, runs
-from mortdb.services.building import build, fit
+from mortdb.services.approval import decisions, history
+from mortdb.services.bases import runs
+from mortdb.services.bases.building import build, fit
+from mortdb.services.bases.reproduce import reproduce
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.reproduce import reproduce
 from tests import simulated
 
 

@@ -3,10 +3,10 @@ from datetime import date, timedelta
 import pytest
 
 from mortdb.errors import InputError, NotFoundError, RefusedError
-from mortdb.services import history
-from mortdb.services.building import build
+from mortdb.services.approval import history
+from mortdb.services.approval.decisions import approve, propose, reject, retire, withdraw
+from mortdb.services.bases.building import build
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.decisions import approve, propose, reject, retire, withdraw
 from tests import simulated
 
 

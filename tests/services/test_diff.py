@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.services.building import build, fit
+from mortdb.services.bases.building import build, fit
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.diff import diff
-from mortdb.services.impact import impact_of
+from mortdb.services.comparison.diff import diff
+from mortdb.services.comparison.impact import impact_of
 from tests import simulated
 
 YEAR_END = {"date": "2026-12-31", "rate": "1.6%"}

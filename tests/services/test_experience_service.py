@@ -2,8 +2,8 @@ import pytest
 
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.datasets import store_dataset
-from mortdb.services.experience import experience, experience_tests
+from mortdb.services.data.datasets import store_dataset
+from mortdb.services.experience.experience import experience, experience_tests
 from tests.support.simulated_steps import portfolio
 
 

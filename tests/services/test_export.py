@@ -13,9 +13,9 @@ from mortdb.errors import InputError
 from mortdb.formats.exports import WRITERS
 from mortdb.formats.exports.extract import Extract
 from mortdb.formats.rates.files import FileSettings, read_rate_file
-from mortdb.services.basis_import import import_basis
+from mortdb.services.bases.basis_import import import_basis
+from mortdb.services.bases.export import export
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.export import export
 
 # pymort calls pandas in a way that pandas has deprecated.
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword")

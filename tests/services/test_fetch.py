@@ -13,8 +13,8 @@ from mortdb.errors import InputError, MortdbError
 from mortdb.formats.web import client, scb, statbank
 from mortdb.formats.web.client import FetchError
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.datasets import list_datasets, show_dataset
-from mortdb.services.fetch import fetch
+from mortdb.services.data.datasets import list_datasets, show_dataset
+from mortdb.services.data.fetch import fetch
 from tests.support.statistics_offices import (
     Answer,
     StandIn,

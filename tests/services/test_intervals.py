@@ -3,10 +3,11 @@
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.services import building, divisors, intervals, life_tables
+from mortdb.services.bases import building
+from mortdb.services.calculations import divisors, intervals, life_tables
+from mortdb.services.calculations.intervals import interval
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.intervals import interval
-from mortdb.services.valuation import valuation
+from mortdb.services.comparison.valuation import valuation
 from tests.support.stochastic import population
 
 QUICK = {"paths": 500}

@@ -9,14 +9,15 @@ import pytest
 
 from mortdb.actuarial.recipes.recipe import Recipe
 from mortdb.errors import DatabaseError, InputError, NotFoundError, RefusedError
-from mortdb.services import history, jobs
-from mortdb.services.building import build
-from mortdb.services.decisions import approve, propose, reject, retire, withdraw
+from mortdb.services import jobs
+from mortdb.services.admin.published import load_published
+from mortdb.services.approval import history
+from mortdb.services.approval.decisions import approve, propose, reject, retire, withdraw
+from mortdb.services.approval.status import status
+from mortdb.services.bases.building import build
+from mortdb.services.bases.runs import list_runs
 from mortdb.services.jobs import run_jobs
 from mortdb.services.jobs.schedule import effective_date, next_time
-from mortdb.services.published import load_published
-from mortdb.services.runs import list_runs
-from mortdb.services.status import status
 from mortdb.storage.job_locks import try_lock
 from tests import simulated
 from tests.support.statistics_offices import StandIn, scb_tables, statbank_tables
@@ -52,7 +53,7 @@ def incoming(tmp_path, monkeypatch):
 def plain_pages(monkeypatch):
     """Drawing charts is most of a run's time, and the review page has its own tests."""
     monkeypatch.setattr(
-        "mortdb.services.report.report",
+        "mortdb.services.review.report.report",
         lambda session, ref, *, against, output: output.write_text(f"{ref} against {against}"),
     )
 
@@ -203,7 +204,7 @@ def test_a_run_cut_short_after_its_proposal_does_nothing_twice(site, incoming, p
     release(incoming)
     add(session)
     with monkeypatch.context() as patch:
-        patch.setattr("mortdb.services.report.report", lambda *args, **kwargs: 1 / 0)
+        patch.setattr("mortdb.services.review.report.report", lambda *args, **kwargs: 1 / 0)
         assert outcomes(session, "nightly") == ["failed"]
     assert outcomes(session, "nightly") == ["proposed"]
     assert history.basis_history(session, "own").column("status") == ["draft", "proposed"]

@@ -5,10 +5,10 @@ import pytest
 
 from mortdb.actuarial.experience.company_test import regressors
 from mortdb.errors import InputError
-from mortdb.services.building import fit
+from mortdb.services.bases.building import fit
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.company_test import company_test
-from mortdb.services.datasets import store_dataset
+from mortdb.services.data.datasets import store_dataset
+from mortdb.services.experience.company_test import company_test
 from tests.support.populations import simulated
 
 AGES, YEARS, BETAS = range(110), range(2005, 2025), np.array([0.4, -0.3, 0])

@@ -14,12 +14,12 @@ from mortdb.actuarial.pensions.occupational import fit_elasticities
 from mortdb.actuarial.steps.calibrate import factor_for
 from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
 from mortdb.errors import InputError
-from mortdb.services.building import build, fit
-from mortdb.services.datasets import store_dataset
-from mortdb.services.divisors import divisor
-from mortdb.services.income_pension import income_pension
-from mortdb.services.life_tables import measures, table
-from mortdb.services.occupational import occupational
+from mortdb.services.bases.building import build, fit
+from mortdb.services.calculations.divisors import divisor
+from mortdb.services.calculations.income_pension import income_pension
+from mortdb.services.calculations.life_tables import measures, table
+from mortdb.services.calculations.occupational import occupational
+from mortdb.services.data.datasets import store_dataset
 from tests.support.populations import built, hmd
 
 

@@ -10,9 +10,9 @@ from mortdb._resources import SEEDS
 from mortdb.actuarial.tables.makeham import Makeham, law_rates, law_surface
 from mortdb.errors import InputError
 from mortdb.formats.seeds import read_bases, read_figures
-from mortdb.services import decisions
-from mortdb.services.life_tables import table
-from mortdb.services.published import load_published
+from mortdb.services.admin.published import load_published
+from mortdb.services.approval import decisions
+from mortdb.services.calculations.life_tables import table
 
 BASES = {seed.name: seed for seed in read_bases()}
 FIGURES = read_figures()

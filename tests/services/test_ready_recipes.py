@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from mortdb.formats.recipe_file import ready_recipes
-from mortdb.services.building import build
+from mortdb.services.bases.building import build
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.datasets import store_dataset
+from mortdb.services.data.datasets import store_dataset
 from tests.support.simulated_steps import basis, portfolio
 
 STUDY = {"years": "1985-2005", "insured_years": "2001-2005"}

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.services.data_review import check_dataset
-from mortdb.services.datasets import list_datasets, observations, show_dataset
-from mortdb.services.records import import_records
+from mortdb.services.data.data_review import check_dataset
+from mortdb.services.data.datasets import list_datasets, observations, show_dataset
+from mortdb.services.data.records import import_records
 
 HEADER = "birth_date,sex,entry_date,exit_date,death_date,amount\n"
 MEMBERS = HEADER + "1950-07-01,F,2010-01-01,,,1000\n1940-03-01,M,2010-01-01,,2019-03-01,3000\n"

@@ -11,12 +11,12 @@ from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.uncertainty.simulation import stochastic_models
 from mortdb.errors import InputError, NotFoundError
 from mortdb.reports import charts, fit_charts
-from mortdb.services.building import build, fit
-from mortdb.services.datasets import store_dataset
-from mortdb.services.decisions import approve, propose, reject, retire
-from mortdb.services.diff import diff
-from mortdb.services.history import add_note, show_basis
-from mortdb.services.report import report
+from mortdb.services.approval.decisions import approve, propose, reject, retire
+from mortdb.services.approval.history import add_note, show_basis
+from mortdb.services.bases.building import build, fit
+from mortdb.services.comparison.diff import diff
+from mortdb.services.data.datasets import store_dataset
+from mortdb.services.review.report import report
 from tests import simulated
 from tests.support import populations
 

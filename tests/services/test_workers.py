@@ -5,13 +5,14 @@ import sys
 from collections import Counter
 from datetime import UTC, datetime
 
-from mortdb.services import history, jobs
+from mortdb.services import jobs
+from mortdb.services.approval import history
 from tests import simulated
 
 # The charts are left out for speed. The victim stops between its proposal and its record of the run.
 WORKER = """
 import sys, time
-import mortdb.services.report
+import mortdb.services.review.report
 from mortdb.cli.main import main
 
 def write_page(session, ref, *, against, output):
@@ -21,7 +22,7 @@ def write_page(session, ref, *, against, output):
     output.write_text(ref)
 
 victim = sys.argv.pop(1) == "victim"
-mortdb.services.report.report = write_page
+mortdb.services.review.report.report = write_page
 main()
 """
 

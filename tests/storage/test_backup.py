@@ -5,8 +5,8 @@ from unittest.mock import patch
 import pytest
 
 from mortdb.errors import DatabaseError, InputError, RefusedError
-from mortdb.services import admin
-from mortdb.services.verify import verify
+from mortdb.services.admin import admin
+from mortdb.services.admin.verify import verify
 from mortdb.storage import hashes, tables, versions
 from mortdb.storage.database import revision_of
 from mortdb.storage.entries import Entries

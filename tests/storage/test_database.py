@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import make_url, select
 
 from mortdb.errors import DatabaseError, InputError, RefusedError
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from mortdb.storage import bulk, tables
 from mortdb.storage import journal as journal_module
 from mortdb.storage.database import Database

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import psycopg
 import pytest
 
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from tests.support.sites import DRIVER_ERRORS, PROTECTED, ROLES
 
 REFUSALS = "cannot be changed or deleted|next audit event|permission denied"

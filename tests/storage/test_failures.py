@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from mortdb.errors import DatabaseError
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from mortdb.storage import engines, versions
 from tests.support import workers
 from tests.support.sites import decide

@@ -8,8 +8,8 @@ import pytest
 from sqlalchemy import func, select
 
 from mortdb.errors import RefusedError
-from mortdb.services.history import in_force
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
+from mortdb.services.approval.history import in_force
 from mortdb.storage import tables, versions
 from mortdb.storage.views import VIEWS
 from tests.support.sites import add_decision, add_version

@@ -1,6 +1,6 @@
 import re
 
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from tests.support.workers import PROCESSES, in_processes, race
 
 WORKERS, ROUNDS = 8, 2

@@ -15,13 +15,15 @@ import pytest
 from click.testing import CliRunner
 
 from mortdb.cli.main import cli
-from mortdb.services import admin, history, jobs
+from mortdb.services import jobs
+from mortdb.services.admin import admin
+from mortdb.services.admin.published import load_published
+from mortdb.services.admin.verify import verify
+from mortdb.services.approval import history
+from mortdb.services.approval.status import status
+from mortdb.services.bases.reproduce import reproduce
+from mortdb.services.bases.runs import show_run
 from mortdb.services.jobs import run_jobs
-from mortdb.services.published import load_published
-from mortdb.services.reproduce import reproduce
-from mortdb.services.runs import show_run
-from mortdb.services.status import status
-from mortdb.services.verify import verify
 from mortdb.storage.schema import upgrade
 from tests import simulated
 from tests.support.sites import Site

@@ -2,7 +2,7 @@ import psycopg
 import pytest
 
 from mortdb.errors import InputError, NotFoundError, RefusedError
-from mortdb.services import admin
+from mortdb.services.admin import admin
 from mortdb.storage.schema import upgrade
 from mortdb.storage.views import VIEWS
 from tests.support.sites import PROTECTED, ROLES, decide, draft

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from mortdb.errors import RefusedError
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from mortdb.storage import bulk, tables, versions
 from tests.support.sites import add_figure, decide, define_job, draft
 

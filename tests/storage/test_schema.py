@@ -13,8 +13,8 @@ from sqlalchemy import inspect
 
 from mortdb import _resources
 from mortdb.errors import DatabaseError, RefusedError
-from mortdb.services import admin
-from mortdb.services.verify import verify
+from mortdb.services.admin import admin
+from mortdb.services.admin.verify import verify
 from mortdb.storage import database, tables
 from mortdb.storage.rules import postgresql, rules_for, sqlite
 from mortdb.storage.schema import upgrade

@@ -5,7 +5,7 @@ import pytest
 
 from mortdb.actuarial.fitting.inputs import no_progress
 from mortdb.errors import InputError
-from mortdb.services.verify import verify
+from mortdb.services.admin.verify import verify
 from mortdb.storage import bulk, checks, hashes, tables
 from mortdb.storage.entries import Entries
 from mortdb.storage.rules import rules_for

@@ -2,7 +2,7 @@ from datetime import UTC, date, datetime, timedelta
 
 from sqlalchemy import select
 
-from mortdb.services import admin
+from mortdb.services.admin import admin
 from mortdb.storage import versions
 from mortdb.storage.view_columns import COLUMNS
 from mortdb.storage.views import VIEWS

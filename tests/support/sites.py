@@ -12,8 +12,8 @@ import psycopg
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.recipes.build import Built
 from mortdb.actuarial.tables.rates import Rates
-from mortdb.services import admin
-from mortdb.services.datasets import store_dataset
+from mortdb.services.admin import admin
+from mortdb.services.data.datasets import store_dataset
 from mortdb.services.session import Session
 from mortdb.storage import decisions, tables, versions
 from mortdb.storage.database import Database
@@ -144,7 +144,7 @@ def define_job(site, user, recipe="{}", state="active"):
 
 def fill(site):
     """Put rows in every table."""
-    from mortdb.services.building import fit
+    from mortdb.services.bases.building import fit
 
     source = SimpleNamespace(role="deaths", name="döda.csv", sha256="0" * 64)
     store_dataset(site.session("actuary"), "simulated", observations(), [source], simulated=True)

@@ -8,7 +8,9 @@ from itertools import count
 from unittest.mock import patch
 
 from mortdb.errors import MortdbError, RefusedError
-from mortdb.services import building, datasets, decisions
+from mortdb.services.approval import decisions
+from mortdb.services.bases import building
+from mortdb.services.data import datasets
 from mortdb.services.session import Session
 from mortdb.storage import bulk, engines
 from mortdb.storage.database import Database
@@ -21,8 +23,8 @@ if "forkserver" in multiprocessing.get_all_start_methods():
     PROCESSES.set_forkserver_preload(
         [
             __name__,
-            "mortdb.services.building",
-            "mortdb.services.decisions",
+            "mortdb.services.bases.building",
+            "mortdb.services.approval.decisions",
             "sqlalchemy.dialects.postgresql",
             "psycopg",
         ]

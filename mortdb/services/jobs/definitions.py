@@ -17,7 +17,7 @@ from mortdb.formats.options import ReadOptions
 from mortdb.formats.recipe_file import read_recipe, write_recipe
 from mortdb.formats.source import user_path
 from mortdb.services.arguments import new_name
-from mortdb.services.building import prepare
+from mortdb.services.bases.building import prepare
 from mortdb.services.jobs.fresh_data import refreshed_dataset
 from mortdb.services.jobs.options import OFFICES, JobOptions
 from mortdb.services.jobs.schedule import next_time

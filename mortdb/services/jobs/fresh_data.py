@@ -7,7 +7,7 @@ from typing import Any
 
 from mortdb.actuarial.recipes.recipe import Recipe
 from mortdb.errors import InputError
-from mortdb.services.datasets import newest_dataset
+from mortdb.services.data.datasets import newest_dataset
 from mortdb.services.jobs.options import OFFICES, JobOptions
 from mortdb.services.session import Session
 
@@ -37,11 +37,11 @@ def refresh(session: Session, recipe: Recipe, options: JobOptions) -> None:
     name = refreshed_dataset(recipe)
     earlier = newest_dataset(session, name)
     if options.source in OFFICES:
-        from mortdb.services.fetch import fetch
+        from mortdb.services.data.fetch import fetch
 
         fetch(session, name, source=options.source, age_basis=options.age_basis, base_url=options.base_url)
     else:
-        from mortdb.services.data_import import import_dataset
+        from mortdb.services.data.data_import import import_dataset
 
         files: dict[str, Any] = _pick_files(Path(options.source), options.patterns)
         simulated = earlier is not None and earlier.simulated

@@ -15,14 +15,14 @@ from mortdb.actuarial.annuities.comparison import shared_sexes
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, at
-from mortdb.services.building import Prepared, compute, prepare, store_version
-from mortdb.services.decisions import record_proposal, record_withdrawal
-from mortdb.services.findings import recipe_findings
+from mortdb.services.approval.decisions import record_proposal, record_withdrawal
+from mortdb.services.bases.building import Prepared, compute, prepare, store_version
+from mortdb.services.comparison.valuation import percent, valuation
+from mortdb.services.data.findings import recipe_findings
 from mortdb.services.jobs.fresh_data import refresh
 from mortdb.services.jobs.options import JobOptions
 from mortdb.services.jobs.schedule import effective_date
 from mortdb.services.session import Session
-from mortdb.services.valuation import percent, valuation
 from mortdb.storage import decisions, jobs, versions
 from mortdb.storage.hashes import key
 from mortdb.storage.jobs import Job
@@ -65,7 +65,7 @@ class _Run:
     effective: date
 
     def finish(self) -> Refit:
-        from mortdb.services.report import report
+        from mortdb.services.review.report import report
 
         pages, version = _folder(self.options.pages), self._draft()
         with self.session.db.read() as connection:

@@ -7,10 +7,10 @@ from datetime import datetime
 
 from mortdb.errors import DatabaseError, MortdbError, RefusedError
 from mortdb.services.catalogue import Catalogue
+from mortdb.services.experience.monitoring import watch_in_force
 from mortdb.services.jobs.definitions import find_job, standing_jobs
 from mortdb.services.jobs.refit import Refit, refit
 from mortdb.services.jobs.schedule import next_time, retry_delay
-from mortdb.services.monitoring import watch_in_force
 from mortdb.services.session import Session
 from mortdb.storage import jobs
 from mortdb.storage.job_locks import try_lock

@@ -12,7 +12,7 @@ from mortdb.actuarial.tables.rates import Surface
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.services.arguments import new_name, with_settings
-from mortdb.services.building import draft, prepare
+from mortdb.services.bases.building import draft, prepare
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 

@@ -12,9 +12,9 @@ from mortdb.actuarial.terms import AGE_BASES, WEIGHTS, parse_span, span_text, sp
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import SourceFile, user_path
-from mortdb.services.data_import import Preview, preview, tell_changes
-from mortdb.services.data_review import tell_findings
-from mortdb.services.datasets import newest_dataset, store_dataset
+from mortdb.services.data.data_import import Preview, preview, tell_changes
+from mortdb.services.data.data_review import tell_findings
+from mortdb.services.data.datasets import newest_dataset, store_dataset
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 

@@ -16,8 +16,8 @@ from mortdb.formats.counts.observations import Reading, read_counts, to_observat
 from mortdb.formats.counts.statements import POPULATION_DATES
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source
-from mortdb.services.data_review import tell_findings
-from mortdb.services.datasets import newest_dataset, store_dataset
+from mortdb.services.data.data_review import tell_findings
+from mortdb.services.data.datasets import newest_dataset, store_dataset
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 from mortdb.storage.datasets import Dataset, fingerprint

@@ -8,9 +8,9 @@ from mortdb.actuarial.settings import integer, number, one_of
 from mortdb.actuarial.terms import AGE_BASES, span_text
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import to_observations
-from mortdb.services.data_import import Preview, preview, tell_changes
-from mortdb.services.data_review import tell_findings
-from mortdb.services.datasets import newest_dataset, store_dataset
+from mortdb.services.data.data_import import Preview, preview, tell_changes
+from mortdb.services.data.data_review import tell_findings
+from mortdb.services.data.datasets import newest_dataset, store_dataset
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 

@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from mortdb._rows import Rows
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.monitoring import watch_in_force
+from mortdb.services.experience.monitoring import watch_in_force
 from mortdb.services.session import Session
 from mortdb.storage import decisions, jobs
 from mortdb.storage.decisions import DecisionRow

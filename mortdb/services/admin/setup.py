@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mortdb.services.published import load_published
+from mortdb.services.admin.published import load_published
 from mortdb.services.session import Session
 from mortdb.storage.schema import upgrade
 

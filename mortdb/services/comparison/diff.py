@@ -16,12 +16,12 @@ from mortdb.actuarial.recipes.recipe_changes import Change, Plain, source_text, 
 from mortdb.actuarial.terms import Array
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
+from mortdb.services.calculations.divisors import chosen_capital
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.divisors import chosen_capital
+from mortdb.services.comparison.valuation import Valuation, movement, valuation
 from mortdb.services.results import Ref
 from mortdb.services.selection import tell_nearest_decade, unfolded
 from mortdb.services.session import Session
-from mortdb.services.valuation import Valuation, movement, valuation
 
 DEFAULT_CAPITAL = 1_000_000
 _AGES = (50, 65, 80)

@@ -6,7 +6,7 @@ from datetime import date
 from mortdb.actuarial.annuities.comparison import largest_change, shared_grid, shared_sexes
 from mortdb.actuarial.annuities.liability import serving
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.valuation import movement, valuation
+from mortdb.services.comparison.valuation import movement, valuation
 from mortdb.storage.versions import Version
 
 _UNSEEN = 1e-4

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 from mortdb._rows import Rows
 from mortdb.errors import InputError, NotFoundError, RefusedError, unknown
 from mortdb.formats.source import user_path
+from mortdb.services.admin.verify import Verification
 from mortdb.services.session import Session
-from mortdb.services.verify import Verification
 from mortdb.storage import dump, loading, roles, schema
 from mortdb.storage.checks import Audit, strays
 from mortdb.storage.database import Database

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 from mortdb.errors import InputError, RefusedError
 from mortdb.services.arguments import day, free_text, split_ref
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.impact import impact_of
+from mortdb.services.comparison.impact import impact_of
 from mortdb.services.results import Decision, Ref
 from mortdb.services.session import Session
 from mortdb.storage import audit, decisions, versions

@@ -9,7 +9,7 @@ from mortdb.actuarial.experience.company_test import BETAS, Outcome
 from mortdb.actuarial.recipes.recipe import BasisSource, Recipe, StepCall
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps.company_test import CompanyTestSettings, run_tests
-from mortdb.services.building import draft, prepare
+from mortdb.services.bases.building import draft, prepare
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session
 

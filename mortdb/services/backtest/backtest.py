@@ -25,8 +25,8 @@ from mortdb.actuarial.terms import overlap, span_text
 from mortdb.actuarial.uncertainty.simulation import Simulation
 from mortdb.errors import InputError, at
 from mortdb.formats.output import write_file
-from mortdb.services.backtest_models import Entry, candidates
-from mortdb.services.backtest_tables import Backtest, tabulate
+from mortdb.services.backtest.backtest_models import Entry, candidates
+from mortdb.services.backtest.backtest_tables import Backtest, tabulate
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.selection import Span, year_span

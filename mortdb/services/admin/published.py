@@ -11,8 +11,8 @@ from mortdb.actuarial.recipes.recipe import FileSource, Recipe
 from mortdb.actuarial.tables.makeham import remarks
 from mortdb.errors import at
 from mortdb.formats.seeds import BasisSeed, Figure, read_bases, read_figures
-from mortdb.services.building import Prepared, prepare, store_version
-from mortdb.services.decisions import record_proposal
+from mortdb.services.approval.decisions import record_proposal
+from mortdb.services.bases.building import Prepared, prepare, store_version
 from mortdb.services.session import Session
 from mortdb.storage import figures, versions
 from mortdb.storage.journal import Journal

@@ -10,9 +10,9 @@ from mortdb.actuarial.uncertainty.simulation import Simulation, is_stochastic, l
 from mortdb.errors import FitError, InputError, NotFoundError
 from mortdb.reports.content import FAN_PROBABILITIES, Column, Deaths, Projection, Subject
 from mortdb.services.catalogue import Catalogue
+from mortdb.services.comparison.valuation import Valuation
 from mortdb.services.results import Ref
 from mortdb.services.selection import unfolded
-from mortdb.services.valuation import Valuation
 
 _SIMULATION = Simulation(paths=1000, seed=1)
 _YEARS_BACK, _YEARS_AHEAD, _YEARS_OF_DEATHS = 25, 50, 10

@@ -11,8 +11,8 @@ from mortdb.errors import InputError, at
 from mortdb.formats.cells.labels import fold
 from mortdb.formats.seeds import read_figures
 from mortdb.services import selection
+from mortdb.services.calculations.divisors import Rate, chosen_capital, divisor_settings
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.divisors import Rate, chosen_capital, divisor_settings
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
 

@@ -13,16 +13,16 @@ from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.output import write_file
 from mortdb.reports.content import Column, Review, Subject, Terms
+from mortdb.services.approval.history import show_basis
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.diff import DEFAULT_CAPITAL, compare_versions
-from mortdb.services.findings import recipe_findings
-from mortdb.services.history import show_basis
-from mortdb.services.monitoring import watch
-from mortdb.services.report_evidence import deaths, projection
+from mortdb.services.comparison.diff import DEFAULT_CAPITAL, compare_versions
+from mortdb.services.comparison.valuation import Valuation, valuation
+from mortdb.services.data.findings import recipe_findings
+from mortdb.services.experience.monitoring import watch
 from mortdb.services.results import Ref
+from mortdb.services.review.report_evidence import deaths, projection
 from mortdb.services.selection import unfolded
 from mortdb.services.session import Session
-from mortdb.services.valuation import Valuation, valuation
 from mortdb.storage import decisions
 from mortdb.storage.versions import Version
 

@@ -15,8 +15,8 @@ from mortdb.formats.options import ReadOptions
 from mortdb.formats.pairs import read_liability
 from mortdb.formats.seeds import read_fixing_ages
 from mortdb.services import selection
+from mortdb.services.calculations.divisors import Rate, divisor_settings
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.divisors import Rate, divisor_settings
 from mortdb.services.results import Ref
 from mortdb.services.selection import Span
 from mortdb.services.session import Session

@@ -30,8 +30,8 @@ from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.services import selection
 from mortdb.services.arguments import day
+from mortdb.services.calculations.divisors import Rate, divisor_settings
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.divisors import Rate, divisor_settings
 from mortdb.services.results import Ref
 from mortdb.services.selection import Span
 from mortdb.services.session import Session

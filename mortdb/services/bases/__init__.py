@@ -1,0 +1,1 @@
+"""Making runs and versions, and writing them out."""

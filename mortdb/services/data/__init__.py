@@ -1,0 +1,1 @@
+"""Importing, fetching, listing and checking datasets."""

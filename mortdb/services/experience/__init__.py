@@ -1,0 +1,1 @@
+"""A version against observed deaths."""

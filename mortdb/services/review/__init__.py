@@ -1,0 +1,1 @@
+"""The pages that approvers and auditors read."""
