@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.stochastic_data import AGES, men
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
 
 PENSION_AGES = range(55, 90)
@@ -48,7 +48,7 @@ def has_gnm() -> bool:
     return bool(shutil.which("Rscript")) and subprocess.run(check, capture_output=True).returncode == 0
 
 
-def gnm(name: str, grid: Grid) -> tuple[float, float]:
+def gnm(name: str, grid: Design) -> tuple[float, float]:
     """Its seconds and its deviance."""
     columns = [*np.meshgrid(grid.ages, grid.years, indexing="ij"), grid.deaths, grid.exposure, grid.weights]
     with tempfile.TemporaryDirectory() as folder:
@@ -87,7 +87,7 @@ def main() -> None:
         if not peer:
             print(f"{name:18}{len(ages):5}{'-':>9}{own * 1e3:11.2f}{'-':>7}{target:8}")
             continue
-        seconds, deviance = gnm(name, member.grid(cells))
+        seconds, deviance = gnm(name, member.design(cells))
         # The two sides draw different deaths for a replicate.
         difference = "" if name == "replicate" else f"{fit.deviance - deviance:.4f}"
         verdict = "met" if seconds / own >= target else "MISSED"

@@ -11,7 +11,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells.labels import TOTAL, listed
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import words
-from mortdb.formats.rates.cells import only_label
+from mortdb.formats.rates.gathering import only_label
 from mortdb.formats.rates.units import as_fractions
 from mortdb.formats.source import Readable
 from mortdb.formats.table import read_table

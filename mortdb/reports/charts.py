@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from mortdb import _formatting as numbers
 from mortdb.actuarial.annuities.comparison import q_change, shared_grid, shared_sexes
 from mortdb.actuarial.experience.experience import Ratio
 from mortdb.actuarial.terms import overlap, span_text, within
-from mortdb.reports import numbers
-from mortdb.reports.content import SEX_NAMES, Review
 from mortdb.reports.drawing import (
     BLUE,
     COLOURS,
@@ -32,6 +31,7 @@ from mortdb.reports.drawing import (
     panels,
     ticks,
 )
+from mortdb.reports.review_content import SEX_NAMES, Review
 from mortdb.reports.scales import heat_maps, per_thousand, percent_ticks, round_up
 
 _OLDEST_DRAWN = 110

@@ -8,11 +8,11 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from mortdb import _formatting as numbers
 from mortdb.actuarial.terms import LAST_AGE, span_text
-from mortdb.reports import numbers
-from mortdb.reports.content import SEX_NAMES
 from mortdb.reports.drawing import BLUE, GREY, SEX_STYLES, chart, legend, panels
 from mortdb.reports.fit_view import FitView
+from mortdb.reports.review_content import SEX_NAMES
 from mortdb.reports.scales import heat_maps, per_thousand
 
 # A parameter's symbol and meaning, by its name less any number.

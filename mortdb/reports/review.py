@@ -6,9 +6,9 @@ from typing import Any
 from mortdb.actuarial.annuities.comparison import compare_measures
 from mortdb.actuarial.terms import span_text
 from mortdb.reports import charts, fit_charts
-from mortdb.reports.content import SEX_NAMES, Review
 from mortdb.reports.fit_view import FitView
 from mortdb.reports.page import render
+from mortdb.reports.review_content import SEX_NAMES, Review
 
 
 def review_page(review: Review) -> bytes:

@@ -9,14 +9,14 @@ from sqlalchemy import Connection, select
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import span_text
 from mortdb.storage import bulk, tables
-from mortdb.storage.grids import KEYS, grid_columns, read_grids
+from mortdb.storage.arrays import KEYS, grid_columns, read_grids
 from mortdb.storage.hashes import columns_key, key
 from mortdb.storage.journal import Journal
 
 _COUNTS = ("deaths", "exposure")
 
 
-class SourceFile(Protocol):
+class RecordedFile(Protocol):
     """A file that figures were read from. `role` says what it held, such as deaths."""
 
     @property
@@ -97,7 +97,7 @@ def stored_fingerprint(rows: Mapping[str, bulk.Columns]) -> str:
     return _fingerprint(bulk.records(rows["datasets"])[0], rows["observations"])
 
 
-def file_rows(files: Iterable[SourceFile]) -> list[dict[str, Any]]:
+def file_rows(files: Iterable[RecordedFile]) -> list[dict[str, Any]]:
     return [{"role": file.role, "name": file.name, "sha256": file.sha256} for file in files]
 
 
@@ -112,7 +112,7 @@ def add(
     name: str,
     version: int,
     data: Observations,
-    files: Iterable[SourceFile],
+    files: Iterable[RecordedFile],
     description: str,
     simulated: bool,
 ) -> Dataset:

@@ -17,25 +17,25 @@ from typing import IO, Any
 
 from mortdb import __version__
 from mortdb.errors import InputError
-from mortdb.storage.checks import Finding
 from mortdb.storage.entries import Entry
+from mortdb.storage.integrity import Fault
 
 _FORMAT = "mortdb backup 1"
 _START = b'{"format":"mortdb backup '
 
 
 @dataclass(frozen=True)
-class Source:
+class Backup:
     """A record to load into an empty database. `left_behind` tells of rows that no event owns."""
 
     label: str
     revision: str
     events: int
     entries: Iterable[Entry]
-    left_behind: Sequence[Finding] = ()
+    left_behind: Sequence[Fault] = ()
 
 
-def write(path: Path, source: Source) -> None:
+def write(path: Path, source: Backup) -> None:
     """The file appears complete or not at all, and never in the place of another."""
     _require_new(path)
     partial = path.with_name(f".mortdb-{secrets.token_hex(4)}.partial")
@@ -64,7 +64,7 @@ def _require_new(path: Path) -> None:
         raise InputError(f"{path} exists, and a backup never replaces anything. Name a new file.")
 
 
-def _lines(source: Source) -> Iterator[dict[str, Any]]:
+def _lines(source: Backup) -> Iterator[dict[str, Any]]:
     yield {"format": _FORMAT, "revision": source.revision, "software": __version__, "events": source.events}
     head = None
     for entry in source.entries:
@@ -74,7 +74,7 @@ def _lines(source: Source) -> Iterator[dict[str, Any]]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Source]:
+def opened(path: Path) -> Iterator[Backup]:
     """A backup, whether or not it has been unpacked."""
     try:
         file = open(path, "rb")  # noqa: SIM115
@@ -85,7 +85,7 @@ def opened(path: Path) -> Iterator[Source]:
     with file, gzip.open(file) if file.peek(2).startswith(b"\x1f\x8b") else file as lines:
         with refusing_damage(str(path)):
             header = _header(path, lines.readline(4096))
-            source = Source(path.name, str(header["revision"]), int(header["events"]), _entries(path, lines))  # type: ignore[arg-type]
+            source = Backup(path.name, str(header["revision"]), int(header["events"]), _entries(path, lines))  # type: ignore[arg-type]
         yield source
 
 

@@ -6,16 +6,16 @@ from sqlalchemy import Connection, Table
 
 from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.errors import DatabaseError, InputError, RefusedError
-from mortdb.storage import bulk, checks, database, failures, schema
-from mortdb.storage.checks import Audit, Finding
+from mortdb.storage import bulk, database, failures, integrity, schema
 from mortdb.storage.database import Database, revision_of
-from mortdb.storage.dump import Source, damaged, refusing_damage
+from mortdb.storage.dump import Backup, damaged, refusing_damage
 from mortdb.storage.entries import Entry, tables_at
+from mortdb.storage.integrity import Audit, Fault
 from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import audit_events
 
 
-def load(db: Database, source: Source, action: str, progress: Progress, *, accept_findings: bool) -> Audit:
+def load(db: Database, source: Backup, action: str, progress: Progress, *, accept_findings: bool) -> Audit:
     """Load in one transaction, and return what the check of the loaded record gave."""
     if source.revision != database.REVISION and not schema.is_older(source.revision):
         raise DatabaseError(f"{source.label} was made by a newer mortdb. Upgrade mortdb to restore it.")
@@ -33,7 +33,7 @@ def load(db: Database, source: Source, action: str, progress: Progress, *, accep
             progress("Loading", done, source.events)
         schema.migrate(connection, database.REVISION)
         rules_for(connection).install(connection)
-        audit = checks.check(connection, progress)
+        audit = integrity.check(connection, progress)
         audit.findings += source.left_behind
         if not accept_findings:
             _refuse_altered(source.label, audit.findings)
@@ -45,7 +45,7 @@ def load(db: Database, source: Source, action: str, progress: Progress, *, accep
     return audit
 
 
-def _refuse_altered(label: str, findings: list[Finding]) -> None:
+def _refuse_altered(label: str, findings: list[Fault]) -> None:
     if findings:
         more = f", and {len(findings) - 1} more" if len(findings) > 1 else ""
         raise RefusedError(

@@ -13,8 +13,8 @@ from mortdb.actuarial.recipes.build import Built
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.storage import bulk, tables
-from mortdb.storage.datasets import SourceFile, file_rows
-from mortdb.storage.grids import KEYS, grid_columns, read_grids
+from mortdb.storage.arrays import KEYS, grid_columns, read_grids
+from mortdb.storage.datasets import RecordedFile, file_rows
 from mortdb.storage.hashes import columns_key, key
 from mortdb.storage.journal import Journal
 from mortdb.storage.runs import SOFTWARE
@@ -127,7 +127,7 @@ def add(
     built: Built | None,
     *,
     input_key: str,
-    files: Iterable[SourceFile] = (),
+    files: Iterable[RecordedFile] = (),
     notes: Iterable[str] = (),
     simulated: bool = False,
     run_id: int | None = None,

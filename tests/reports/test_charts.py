@@ -8,8 +8,9 @@ import matplotlib
 import numpy as np
 import pytest
 
+from mortdb import _formatting as numbers
 from mortdb._rows import Rows
-from mortdb.reports import charts, drawing, fit_charts, numbers
+from mortdb.reports import charts, drawing, fit_charts
 from mortdb.reports import review as review_module
 from mortdb.reports.fit_view import FitView
 from mortdb.services.bases.building import build

@@ -6,7 +6,7 @@ import pytest
 from mortdb.actuarial.fitting.inputs import no_progress
 from mortdb.errors import InputError
 from mortdb.services.admin.verify import verify
-from mortdb.storage import bulk, checks, hashes, tables
+from mortdb.storage import bulk, hashes, integrity, tables
 from mortdb.storage.entries import Entries
 from mortdb.storage.rules import rules_for
 from mortdb.storage.views import VIEWS
@@ -65,7 +65,7 @@ def test_one_altered_value_in_any_column_of_any_table_is_found(site):
             for column in table.c:
                 connection.exec_driver_sql("SAVEPOINT clean")
                 assert connection.exec_driver_sql(alter_one_value(table, column)).rowcount == 1
-                audit, entries = checks.Audit(), Entries(connection, tables.recorded_tables())
+                audit, entries = integrity.Audit(), Entries(connection, tables.recorded_tables())
                 for entry in entries:
                     audit.follow(entry)
                     if audit.findings:
@@ -178,7 +178,7 @@ def test_changes_to_triggers_views_and_tables_are_named(site):
     assert sorted(problems(site)) == sorted(changes.values())
     with site.db().transaction(write=True) as connection:
         connection.exec_driver_sql("ALTER TABLE notes RENAME COLUMN kind TO sort")
-        assert str(checks.check(connection, no_progress).findings[0]) == "column notes.kind: is missing"
+        assert str(integrity.check(connection, no_progress).findings[0]) == "column notes.kind: is missing"
 
 
 def test_the_hashes_are_computed_as_the_docs_say():

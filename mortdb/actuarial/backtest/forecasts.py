@@ -62,7 +62,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class PastForecast:
     """`ages` are those fitted that the data has too."""
 
     ages: range
@@ -72,7 +72,7 @@ class Forecast:
 
 
 # By model and origin, the forecast or why there is none.
-Forecasts = Mapping[str, Mapping[int, Forecast | str]]
+Forecasts = Mapping[str, Mapping[int, PastForecast | str]]
 
 
 def known_at(origin: int, inputs: Inputs) -> Inputs:
@@ -92,7 +92,7 @@ def known_at(origin: int, inputs: Inputs) -> Inputs:
 
 def forecast_all(candidates: Sequence[Candidate], plan: Plan, inputs: Inputs) -> Forecasts:
     """A fit that fails at some origins is recorded there. One that fails at all of them is an error."""
-    forecasts: dict[str, dict[int, Forecast | str]] = {}
+    forecasts: dict[str, dict[int, PastForecast | str]] = {}
     for place, entry in enumerate(candidates):
         own = forecasts[entry.name] = {}
         for origin in plan.origins:
@@ -108,7 +108,7 @@ def forecast_all(candidates: Sequence[Candidate], plan: Plan, inputs: Inputs) ->
     return forecasts
 
 
-def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> Forecast:
+def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastForecast:
     known = known_at(origin, inputs)
     recipe = entry.at(origin, known.dataset(entry.source.window.data).years.start)
     built = evaluate(recipe, known)
@@ -136,7 +136,7 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> Forec
         )
         for sex, rates in surface.items()
     }
-    return Forecast(ages, cells.years, by_sex, (*built.notes, *(simulator.notes if simulator else ())))
+    return PastForecast(ages, cells.years, by_sex, (*built.notes, *(simulator.notes if simulator else ())))
 
 
 def _survivors(rates: Rates, origin: int, plan: Plan) -> Array | None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.backtest.forecasts import MEASURES, Forecast, Forecasts, Plan
+from mortdb.actuarial.backtest.forecasts import MEASURES, Forecasts, PastForecast, Plan
 from mortdb.actuarial.backtest.outcome import LEAST_CRUDE_AGE, observed_q, observed_survivors
 from mortdb.actuarial.poisson import deviance
 from mortdb.actuarial.terms import Array, overlap, spans_text, within
@@ -21,7 +21,7 @@ class Comparison:
     """What all the models have in common. `outcomes` has MEASURES by sex and year, where they are known."""
 
     plan: Plan
-    forecasts: Mapping[str, Mapping[int, Forecast]]
+    forecasts: Mapping[str, Mapping[int, PastForecast]]
     origins: list[int]
     sexes: list[str]
     ages: range
@@ -34,7 +34,7 @@ class Comparison:
 
 def compare(forecasts: Forecasts, plan: Plan) -> Comparison:
     made = {
-        name: {origin: one for origin, one in own.items() if isinstance(one, Forecast)}
+        name: {origin: one for origin, one in own.items() if isinstance(one, PastForecast)}
         for name, own in forecasts.items()
     }
     origins = [origin for origin in plan.origins if all(origin in own for own in made.values())]
@@ -69,7 +69,7 @@ def forecast_records(comparison: Comparison) -> Iterator[Record]:
                     }
 
 
-def _measures(forecast: Forecast, sex: str, column: int, outcome: Array | None) -> Record:
+def _measures(forecast: PastForecast, sex: str, column: int, outcome: Array | None) -> Record:
     prediction = forecast.by_sex[sex]
     record: Record = {}
     for row, name in enumerate(MEASURES):
@@ -83,7 +83,7 @@ def _measures(forecast: Forecast, sex: str, column: int, outcome: Array | None) 
     return record
 
 
-def _deaths(forecast: Forecast, sex: str, column: int, year: int, comparison: Comparison) -> Record:
+def _deaths(forecast: PastForecast, sex: str, column: int, year: int, comparison: Comparison) -> Record:
     """Amounts are not Poisson counts, so they have no deviance."""
     if not comparison.ages:
         return {"cells": 0, "deaths": 0.0, "expected": 0.0, "deviance": None, "cells_covered": None}

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mortdb.actuarial.data.findings import Finding, Scope
 from mortdb.actuarial.data.observations import Cells, Observations
+from mortdb.actuarial.data.scope import Finding, Scope
 from mortdb.actuarial.terms import Array, overlap
 
 __all__ = ["KINDS", "Finding", "check", "flow_ratio"]

@@ -9,7 +9,7 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import Array, spans_text, within
 
 
-class Change(NamedTuple):
+class CellChange(NamedTuple):
     """One cell that was `added`, `revised` or `removed`. A figure that a version lacks is NaN."""
 
     change: str
@@ -28,9 +28,9 @@ class Revisions:
 
     new_years: tuple[int, ...]
     removed_years: tuple[int, ...]
-    added: tuple[Change, ...]
-    revised: tuple[Change, ...]
-    removed: tuple[Change, ...]
+    added: tuple[CellChange, ...]
+    revised: tuple[CellChange, ...]
+    removed: tuple[CellChange, ...]
     meanings: tuple[str, ...]
 
     def __bool__(self) -> bool:
@@ -73,7 +73,7 @@ def revisions(old: Observations, new: Observations) -> Revisions:
         kinds = np.where(had, np.where(has, "revised", "removed"), "added")[~same].tolist()
         figures = np.stack([before[0], after[0], before[1], after[1]])[:, ~same].T.tolist()
         for kind, (row, column), own in zip(kinds, np.argwhere(~same).tolist(), figures, strict=True):
-            changes.append(Change(kind, sex, ages[row], years[column], *own))
+            changes.append(CellChange(kind, sex, ages[row], years[column], *own))
     added, revised, removed = (
         tuple(change for change in changes if change.change == kind)
         for kind in ("added", "revised", "removed")

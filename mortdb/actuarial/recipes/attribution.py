@@ -13,8 +13,8 @@ from mortdb.actuarial.models.window import resolve_years
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.recipes.recipe_changes import (
-    Change,
     Plain,
+    RecipeChange,
     aligned,
     related,
     source_changes,
@@ -31,7 +31,7 @@ _CUT = " in "
 _ROUNDING = 1e-8
 
 
-def changes(first: Plain, second: Plain, inputs: Inputs) -> list[Change]:
+def changes(first: Plain, second: Plain, inputs: Inputs) -> list[RecipeChange]:
     """The changes in order: revised data, new years, each setting, each step.
 
     Neither recipe's source may be a basis: put that basis's own source and steps in its place first.
@@ -39,13 +39,15 @@ def changes(first: Plain, second: Plain, inputs: Inputs) -> list[Change]:
     source, target = first["source"], second["source"]
     steps, target_steps = tuple(first.get("step", ())), tuple(second.get("step", ()))
     if not related(first, second):
-        return [Change("another source", source_text(source), source_text(target), target, target_steps)]
+        return [
+            RecipeChange("another source", source_text(source), source_text(target), target, target_steps)
+        ]
     update = _DataUpdate(first, second, inputs)
     found = [*update.revised_data(), *update.new_years()]
     source, steps = update.recipe()
     if "model" in source and source["data"] != target["data"]:
         before, source = source["data"], {**source, "data": target["data"]}
-        found.append(Change("another dataset", before, target["data"], source, steps))
+        found.append(RecipeChange("another dataset", before, target["data"], source, steps))
     return [*found, *source_changes(source, target, steps), *step_changes(target, steps, target_steps)]
 
 
@@ -74,7 +76,7 @@ class _DataUpdate:
         source, *steps = (dict(own) for own, _ in self._tables)
         return source, tuple(steps)
 
-    def revised_data(self) -> Iterator[Change]:
+    def revised_data(self) -> Iterator[RecipeChange]:
         for (old_ref, new_ref), places in self._places.items():
             old, new = self._dataset(old_ref), self._dataset(new_ref)
             shared = overlap(old.years, new.years)
@@ -83,7 +85,7 @@ class _DataUpdate:
                     table[key] = f"{new_ref}{_CUT}{span_text(shared)}"
                 yield self._change("revised data", old_ref, f"{new_ref}: {revised}")
 
-    def new_years(self) -> Iterator[Change]:
+    def new_years(self) -> Iterator[RecipeChange]:
         for (old_ref, new_ref), places in self._places.items():
             old, new = self._dataset(old_ref).years, self._dataset(new_ref).years
             for table, key in places:
@@ -100,9 +102,9 @@ class _DataUpdate:
                     "fewer years", old_ref, f"{new_ref} drops {spans_text(set(old) - set(new))}"
                 )
 
-    def _change(self, cause: str, old_ref: str, after: str) -> Change:
+    def _change(self, cause: str, old_ref: str, after: str) -> RecipeChange:
         named = f"{cause} in {_name(old_ref)}" if len(self._places) > 1 else cause
-        return Change(named, old_ref, after, *self.recipe())
+        return RecipeChange(named, old_ref, after, *self.recipe())
 
 
 def _name(ref: str) -> str:
@@ -121,7 +123,7 @@ def _moved_window(own: str, target: str, old: range, new: range) -> str:
 
 def attribute(
     first: Plain,
-    path: list[Change],
+    path: list[RecipeChange],
     inputs: Inputs,
     value: Callable[[Surface], float],
     ends: tuple[float, float],

@@ -10,7 +10,7 @@ from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fit, Fitted
-from mortdb.actuarial.recipes.recipe import BasisSource, ModelSource, Recipe, Source
+from mortdb.actuarial.recipes.recipe import BasisSource, ModelSource, Recipe, RecipeSource
 from mortdb.actuarial.steps import STEPS
 from mortdb.actuarial.steps.step import StepContext, StepResult
 from mortdb.actuarial.tables.rates import Surface
@@ -86,7 +86,7 @@ def require_convergence(fitted: Fitted) -> None:
             raise FitError(" ".join([f"{fitted.name}, {sex}: The fit did not converge.", *fit.notes]))
 
 
-def source_surface(source: Source, inputs: Inputs, fitted: Fitted | None) -> Surface:
+def source_surface(source: RecipeSource, inputs: Inputs, fitted: Fitted | None) -> Surface:
     """The rates that the steps start from."""
     if fitted is not None:
         require_convergence(fitted)

@@ -56,7 +56,7 @@ class FileSource:
         return {"file": self.file, **self.options, **({"content": self.content} if self.content else {})}
 
 
-Source = ModelSource | BasisSource | FileSource
+RecipeSource = ModelSource | BasisSource | FileSource
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class Monitor:
 
 @dataclass(frozen=True)
 class Recipe:
-    source: Source
+    source: RecipeSource
     steps: tuple[StepCall, ...] = ()
     divisors: tuple[DivisorTableSettings, ...] = ()
     monitor: Monitor | None = None
@@ -165,7 +165,7 @@ def parse_recipe(plain: Mapping[str, Any]) -> Recipe:
     return Recipe(source, _each(plain, "step", _parse_step), divisors, monitor, description)
 
 
-def parse_source(table: Mapping[str, Any]) -> Source:
+def parse_source(table: Mapping[str, Any]) -> RecipeSource:
     rest = dict(table)
     kinds = [kind for kind in ("model", "basis", "file") if kind in rest]
     if len(kinds) != 1:

@@ -12,7 +12,7 @@ _WINDOW = ("years", "ages", "sex", "exclude", "exclude_reason")
 
 
 @dataclass(frozen=True)
-class Change:
+class RecipeChange:
     """One difference, and the source and steps once it and those before it are made."""
 
     cause: str
@@ -55,11 +55,11 @@ def related(first: Plain, second: Plain) -> bool:
     return False
 
 
-def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> Iterator[Change]:
+def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> Iterator[RecipeChange]:
     """The window first, then the model or each of its settings. The dataset is changed before all these."""
     if "model" not in source:
         if source["content"] != target["content"]:
-            yield Change("table of rates", source["file"], target["file"], target, steps)
+            yield RecipeChange("table of rates", source["file"], target["file"], target, steps)
         return
     same_model = source["model"] == target["model"]
     own = [key for key in {**source, **target} if key not in _WINDOW] if same_model else []
@@ -68,12 +68,14 @@ def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> It
             before = value_text(source.get(key))
             moved = _WINDOW[-2:] if key == "exclude" else (key,)
             source = {**source, **{name: target.get(name) for name in moved}}
-            yield Change(f"setting {key}", before, value_text(target.get(key)), source, steps)
+            yield RecipeChange(f"setting {key}", before, value_text(target.get(key)), source, steps)
     if not same_model:
-        yield Change("model", source["model"], target["model"], target, steps)
+        yield RecipeChange("model", source["model"], target["model"], target, steps)
 
 
-def step_changes(source: Plain, first: tuple[Plain, ...], second: tuple[Plain, ...]) -> Iterator[Change]:
+def step_changes(
+    source: Plain, first: tuple[Plain, ...], second: tuple[Plain, ...]
+) -> Iterator[RecipeChange]:
     """Each step that is changed, removed or added, in the recipe's order."""
     done: list[Plain] = []
     left = list(first)
@@ -83,11 +85,11 @@ def step_changes(source: Plain, first: tuple[Plain, ...], second: tuple[Plain, .
         steps = (*done, *left)
         if before and after and before != after:
             texts = _settings_text(before, after), _settings_text(after, before)
-            yield Change(f"step {after['do']}", *texts, source, steps)
+            yield RecipeChange(f"step {after['do']}", *texts, source, steps)
         elif before and not after:
-            yield Change(f"step {before['do']} removed", _settings_text(before, {}), "", source, steps)
+            yield RecipeChange(f"step {before['do']} removed", _settings_text(before, {}), "", source, steps)
         elif after and not before:
-            yield Change(f"step {after['do']} added", "", _settings_text(after, {}), source, steps)
+            yield RecipeChange(f"step {after['do']} added", "", _settings_text(after, {}), source, steps)
 
 
 def aligned(

@@ -24,7 +24,7 @@ class Bootstrap:
                 "bootstrap out, or fit to lives."
             )
         self._member, self._ages = member, cells.ages
-        self._grid = grid = member.grid(cells)
+        self._grid = grid = member.design(cells)
         rows = grid.ages - cells.ages.start
         self._start = fitted.terms._replace(alpha=fitted.terms.alpha[rows], beta=fitted.terms.beta[rows])
         unweighted = np.where(grid.weights > 0, grid.weights, 1.0)

@@ -9,8 +9,8 @@ from mortdb.actuarial.closing import ClosingSettings
 from mortdb.actuarial.settings import plain_settings
 from mortdb.actuarial.terms import LAST_AGE, SEXES, span_text, spans_text
 from mortdb.errors import InputError
-from mortdb.formats.rates.cells import Key
-from mortdb.formats.rates.figures import EVERY_SEX, Figures
+from mortdb.formats.rates.fractions import EVERY_SEX, Figures
+from mortdb.formats.rates.gathering import Key
 from mortdb.formats.rates.settings import FileSettings
 
 Column = list[float | None]

@@ -18,7 +18,7 @@ from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import exported, makeham, xtbml
 from mortdb.formats.rates.content import join, table_content
-from mortdb.formats.rates.figures import Figures, read_improvements, read_rates
+from mortdb.formats.rates.fractions import Figures, read_improvements, read_rates
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.source import Source, SourceFile, load, user_path
 from mortdb.formats.table import FORMATS, read_table

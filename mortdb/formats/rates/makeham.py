@@ -16,7 +16,7 @@ from mortdb.formats.cells.numbers import Cell, is_number, read_numbers
 from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import words
-from mortdb.formats.rates.cells import file_sex
+from mortdb.formats.rates.gathering import file_sex
 from mortdb.formats.rates.settings import FileSettings
 
 _FACTOR = r"10\^?[1-9]|1e[1-9]|10{3,9}"
@@ -33,7 +33,7 @@ _OPEN_DECADE = re.compile(r"(?:-|<= ?|≤ ?)([0-9]{3})9|(?:>= ?|≥ ?)([0-9]{3})
 _TEST_AGE, _USUAL_MU = 85, (0.01, 0.6)
 
 
-class Parameter(NamedTuple):
+class ParameterHeader(NamedTuple):
     """A header such as 10³·a is the parameter a, printed with the point moved `power` places."""
 
     name: str
@@ -47,23 +47,23 @@ class _Law:
     decade: str
     cells: dict[str, tuple[Cell, int, str]] = field(default_factory=dict)
 
-    def add(self, parameter: Parameter, cell: Cell, place: str) -> None:
+    def add(self, parameter: ParameterHeader, cell: Cell, place: str) -> None:
         if parameter.name in self.cells:
             raise InputError(f"{place}: {parameter.name} is given twice. Give each law its sex in a column.")
         self.cells[parameter.name] = cell, parameter.power, place
 
 
-def _parse_parameter(text: str) -> Parameter | None:
+def _parse_parameter(text: str) -> ParameterHeader | None:
     if not (
         match := _PARAMETER.fullmatch(re.sub(r"\\cdot|[\s$*·⋅×{}()]", "", fold(text)).replace("xa", "a"))
     ):
         return None
     factor = match[1] or match[3] or "1"
     power = int(factor[-1]) if len(factor) > 1 and factor[-1] != "0" else factor.count("0")
-    return Parameter("omega" if match[2] in "wω" else match[2], power)
+    return ParameterHeader("omega" if match[2] in "wω" else match[2], power)
 
 
-def _parameter(cell: Cell, options: ReadOptions) -> Parameter | None:
+def _parameter(cell: Cell, options: ReadOptions) -> ParameterHeader | None:
     return labels.meaning(cell, _parse_parameter, options) if isinstance(cell, str) else None
 
 
@@ -93,7 +93,7 @@ def _laws_down(grid: Grid, start: int, options: ReadOptions) -> Iterator[_Law]:
             continue
         if (
             cell != ""
-            and not isinstance(meaning, Parameter)
+            and not isinstance(meaning, ParameterHeader)
             and meaning not in ("sex", "birth_year", "ignore")
         ):
             raise InputError(
@@ -110,7 +110,7 @@ def _laws_down(grid: Grid, start: int, options: ReadOptions) -> Iterator[_Law]:
         sex = named.get("sex") or sex
         law = _Law(grid.place(number), sex, named.get("birth_year", ""))
         for position, meaning in enumerate(meanings):
-            if isinstance(meaning, Parameter):
+            if isinstance(meaning, ParameterHeader):
                 law.add(meaning, cell_at(row, position), f"{law.place}, column {quoted(header[position])}")
         yield law
 

@@ -29,11 +29,11 @@ from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.cells import DATES, NO_SEX, CellReader, Parsed, UnclearError, distinct, shown
-from mortdb.formats.records.columns import column_meaning, find_columns, find_selected
 from mortdb.formats.records.dates import check_date_format
+from mortdb.formats.records.fields import column_meaning, find_columns, find_selected
 from mortdb.formats.records.files import Batch, open_records, sha256
 from mortdb.formats.records.identity import read_identities
+from mortdb.formats.records.values import DATES, NO_SEX, CellReader, Parsed, UnclearError, distinct, shown
 from mortdb.formats.source import reading
 
 _MOST_KEPT_FAULTS = 100_000
@@ -43,7 +43,7 @@ _NOT_A_MEMBER = "the row is not a member's record"
 
 
 @dataclass
-class Reading:
+class MemberReading:
     """How a file was understood. `faults` has the first impossible rows, and `reasons` counts them all."""
 
     name: str
@@ -66,7 +66,7 @@ def read_records(
     date_format: str | None = None,
     options: ReadOptions | None = None,
     progress: Progress = no_progress,
-) -> Reading:
+) -> MemberReading:
     """Add every possible row of the file to `totals`, and report on the others."""
     check_date_format(date_format)
     before = _stamp(path)
@@ -116,7 +116,7 @@ class _Reader:
         self._footnotes: list[int] = []
         self._persons: list[Integers] = []
         headers = {meaning: file.header[at] for meaning, at in self._columns.items()}
-        self._reading = Reading(path.name, file.how, file.unit, headers)
+        self._reading = MemberReading(path.name, file.how, file.unit, headers)
 
     def batches(self) -> Generator[Batch, None, None]:
         yield from self._file.batches(sorted({*self._columns.values(), *self._selected}))
@@ -288,7 +288,7 @@ class _Reader:
         self._counts["after exit"] += len(gap)
         self._counts["soon after exit"] += int((gap <= 31).sum())
 
-    def finish(self) -> Reading:
+    def finish(self) -> MemberReading:
         result, counts = self._reading, self._counts
         for at, label in sorted(self._unmatched):
             raise InputError(

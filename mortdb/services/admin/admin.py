@@ -13,9 +13,9 @@ from mortdb.formats.source import user_path
 from mortdb.services.admin.verify import Verification
 from mortdb.services.session import Session
 from mortdb.storage import dump, loading, roles, schema
-from mortdb.storage.checks import Audit, strays
 from mortdb.storage.database import Database
 from mortdb.storage.entries import Entries, Entry, tables_at
+from mortdb.storage.integrity import Audit, strays
 from mortdb.storage.location import is_meant_as_url, locate
 
 _EXCLUSIVE = {"approver": "scheduler", "scheduler": "approver"}
@@ -120,7 +120,7 @@ def backup(session: Session, file: str | Path) -> Verification:
 
     with session.db.transaction(write=False) as connection:
         revision, entries = _record(session.db, connection)
-        dump.write(_file(file), dump.Source(session.db.label, revision, len(entries), followed(entries)))
+        dump.write(_file(file), dump.Backup(session.db.label, revision, len(entries), followed(entries)))
     return Verification.of(audit)
 
 
@@ -148,7 +148,7 @@ def copy(session: Session, url: str | Path, *, accept_findings: bool = False) ->
             with db.translating():  # or a fault here would be laid at the target's door
                 yield from entries
 
-        source = dump.Source(db.label, revision, len(entries), read(), strays(entries))
+        source = dump.Backup(db.label, revision, len(entries), read(), strays(entries))
         return _load(session, target, source, "copy", accept_findings)
 
 
@@ -165,7 +165,7 @@ def _record(db: Database, connection: Connection) -> tuple[str, Entries]:
 
 
 def _load(
-    session: Session, target: Database, source: dump.Source, action: str, accept_findings: bool
+    session: Session, target: Database, source: dump.Backup, action: str, accept_findings: bool
 ) -> Loaded:
     audit = loading.load(target, source, action, session.progress, accept_findings=accept_findings)
     for finding in audit.findings:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from mortdb._rows import Rows
 from mortdb.errors import InputError
 from mortdb.services.session import Session
-from mortdb.storage import checks
-from mortdb.storage.checks import Audit, Finding, Head
+from mortdb.storage import integrity
+from mortdb.storage.integrity import Audit, Fault, Head
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Verification:
         events, datasets, runs, versions = (
             audit.counts[n] for n in ("events", "datasets", "runs", "versions")
         )
-        findings = Rows.of(Finding._fields, audit.findings)
+        findings = Rows.of(Fault._fields, audit.findings)
         return cls(not audit.findings, str(audit.head), events, datasets, runs, versions, findings)
 
 
@@ -38,7 +38,7 @@ def verify(session: Session, *, head: str | None = None) -> Verification:
     """
     kept = None if head is None else _read_head(head)
     with session.db.read() as connection:
-        return Verification.of(checks.check(connection, session.progress, kept))
+        return Verification.of(integrity.check(connection, session.progress, kept))
 
 
 def _read_head(text: str) -> Head:

@@ -20,7 +20,7 @@ from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session
 from mortdb.storage import decisions, runs, versions
-from mortdb.storage.datasets import SourceFile
+from mortdb.storage.datasets import RecordedFile
 from mortdb.storage.hashes import key
 from mortdb.storage.journal import Journal
 from mortdb.storage.runs import Run
@@ -37,7 +37,7 @@ class Prepared:
     run_key: str
     dataset_id: int | None
     simulated: bool
-    files: tuple[SourceFile, ...]
+    files: tuple[RecordedFile, ...]
     notes: tuple[str, ...]
 
     def matches(self, connection: Connection, version: Version) -> bool:
@@ -56,7 +56,7 @@ class Prepared:
 
 
 def prepare(
-    session: Session, recipe: Recipe, folder: Path = Path(), files: Iterable[SourceFile] = ()
+    session: Session, recipe: Recipe, folder: Path = Path(), files: Iterable[RecordedFile] = ()
 ) -> Prepared:
     """Pin a recipe. `folder` is where its relative paths start; `files` were read for it already."""
     catalogue = Catalogue(session)

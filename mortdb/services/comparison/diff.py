@@ -12,7 +12,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.annuities.comparison import compare_measures, compare_rates, relative, shared_grid
 from mortdb.actuarial.annuities.liability import Portfolio
 from mortdb.actuarial.recipes.attribution import attribute, changes
-from mortdb.actuarial.recipes.recipe_changes import Change, Plain, source_text, value_text
+from mortdb.actuarial.recipes.recipe_changes import RecipeChange, Plain, source_text, value_text
 from mortdb.actuarial.terms import Array
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
@@ -125,7 +125,7 @@ def _change(before: float, after: float) -> dict[str, Any]:
     return {"from": before, "to": after, "change": after - before, "relative": relative(before, after)}
 
 
-def _inputs(path: list[Change], first: Plain, second: Plain) -> Rows:
+def _inputs(path: list[RecipeChange], first: Plain, second: Plain) -> Rows:
     """The changes on the path, and those that cannot move a rate."""
     rows: list[tuple[str, ...]] = [(change.cause, change.before, change.after) for change in path]
     sources = first["source"], second["source"]

@@ -3,7 +3,7 @@
 from mortdb._rows import Rows
 from mortdb.actuarial.data import checks
 from mortdb.actuarial.data.observations import Observations
-from mortdb.actuarial.data.revisions import Change, revisions
+from mortdb.actuarial.data.revisions import CellChange, revisions
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
@@ -66,4 +66,4 @@ def diff_datasets(session: Session, first: Ref, second: Ref, *, everything: bool
         session.tell(sentence)
     passed_over = set() if everything else {*found.new_years, *found.removed_years}
     changes = (*found.revised, *found.added, *found.removed)
-    return Rows.of(Change._fields, (change for change in changes if change.year not in passed_over))
+    return Rows.of(CellChange._fields, (change for change in changes if change.year not in passed_over))

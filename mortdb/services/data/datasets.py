@@ -14,8 +14,8 @@ from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session
 from mortdb.storage import audit, datasets
-from mortdb.storage.datasets import Dataset, SourceFile
-from mortdb.storage.grids import grid_columns
+from mortdb.storage.arrays import grid_columns
+from mortdb.storage.datasets import Dataset, RecordedFile
 
 
 def newest_dataset(session: Session, name: str) -> Dataset | None:
@@ -28,7 +28,7 @@ def store_dataset(
     session: Session,
     name: str,
     observations: Observations,
-    files: Iterable[SourceFile],
+    files: Iterable[RecordedFile],
     *,
     description: str = "",
     simulated: bool = False,

@@ -38,7 +38,7 @@ def fetch(
     `last-birthday`. `base_url` defaults to MORTDB_SCB_URL or MORTDB_STATBANK_URL, else the office's own.
     """
     from mortdb.formats.web.client import Client, FetchError
-    from mortdb.formats.web.series import fetch_counts
+    from mortdb.formats.web.country import fetch_counts
 
     source = one_of(*SOURCES).read("--from", source)
     service, earlier = import_module(f"mortdb.formats.web.{source}"), newest_dataset(session, name)

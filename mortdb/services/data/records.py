@@ -19,7 +19,7 @@ from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
 if TYPE_CHECKING:
-    from mortdb.formats.records.members import Reading
+    from mortdb.formats.records.members import MemberReading
 
 _LISTED_ROWS = 50
 
@@ -46,8 +46,8 @@ def import_records(
     An impossible row stops the import unless `skip_invalid` is set. With `dry_run` nothing is stored, and
     the list of impossible rows is not cut short.
     """
-    from mortdb.formats.records.cells import shown
     from mortdb.formats.records.members import read_records
+    from mortdb.formats.records.values import shown
 
     window, earlier = parse_span(years, "years"), newest_dataset(session, name)
     if window[-1] >= session.today().year:
@@ -100,7 +100,7 @@ def import_records(
     return store_dataset(session, name, observations, files, description=description, simulated=simulated)
 
 
-def _impossible_rows(reading: "Reading", most: int | None) -> str:
+def _impossible_rows(reading: "MemberReading", most: int | None) -> str:
     count, listed = reading.reasons.total(), reading.faults[:most]
     lines = [
         f"{reading.name}: {count:,} of {reading.records:,} rows {'is' if count == 1 else 'are'} impossible."

@@ -5,7 +5,7 @@ from dataclasses import astuple, fields
 
 from mortdb._rows import Rows
 from mortdb.actuarial.experience.experience import DIMENSIONS, FEWEST_CELLS, Experience, Ratio, compare_deaths
-from mortdb.actuarial.experience.graduation import LEAST_EXPECTED, GraduationTest, graduation_tests
+from mortdb.actuarial.experience.goodness_of_fit import LEAST_EXPECTED, GraduationTest, graduation_tests
 from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import LEVEL, SEX, SPAN, Kind, integer, list_of, one_of
 from mortdb.actuarial.terms import parse_span, span_text

@@ -19,7 +19,7 @@ from mortdb.formats.source import user_path
 from mortdb.services.arguments import new_name
 from mortdb.services.bases.building import prepare
 from mortdb.services.jobs.fresh_data import refreshed_dataset
-from mortdb.services.jobs.options import OFFICES, JobOptions
+from mortdb.services.jobs.job_options import OFFICES, JobOptions
 from mortdb.services.jobs.schedule import next_time
 from mortdb.services.results import Ref
 from mortdb.services.session import Session

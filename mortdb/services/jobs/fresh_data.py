@@ -8,7 +8,7 @@ from typing import Any
 from mortdb.actuarial.recipes.recipe import Recipe
 from mortdb.errors import InputError
 from mortdb.services.data.datasets import newest_dataset
-from mortdb.services.jobs.options import OFFICES, JobOptions
+from mortdb.services.jobs.job_options import OFFICES, JobOptions
 from mortdb.services.session import Session
 
 # What a file's name says that it holds. The first match wins, since a mean population is exposure.

@@ -20,7 +20,7 @@ from mortdb.services.bases.building import Prepared, compute, prepare, store_ver
 from mortdb.services.comparison.valuation import percent, valuation
 from mortdb.services.data.findings import recipe_findings
 from mortdb.services.jobs.fresh_data import refresh
-from mortdb.services.jobs.options import JobOptions
+from mortdb.services.jobs.job_options import JobOptions
 from mortdb.services.jobs.schedule import effective_date
 from mortdb.services.session import Session
 from mortdb.storage import decisions, jobs, versions

@@ -12,7 +12,7 @@ from mortdb.actuarial.settings import number
 from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.output import write_file
-from mortdb.reports.content import Column, Review, Subject, Terms
+from mortdb.reports.review_content import Review, ShownVersion, Subject, ValuedAt
 from mortdb.services.approval.history import show_basis
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.diff import DEFAULT_CAPITAL, compare_versions
@@ -102,7 +102,7 @@ def report(
         subjects,
         baseline,
         columns,
-        Terms(terms.age, terms.year, terms.annuity, capital, *valued),
+        ValuedAt(terms.age, terms.year, terms.annuity, capital, *valued),
         projection(catalogue, subjects, columns, terms),
         compared,
         any(simulated),
@@ -145,7 +145,7 @@ def _usual_baseline(catalogue: Catalogue, versions: Sequence[Version]) -> str | 
     return next((version.ref for version in versions if not version.retires), before[0])
 
 
-def _column(catalogue: Catalogue, ref: str, terms: Valuation) -> Column:
+def _column(catalogue: Catalogue, ref: str, terms: Valuation) -> ShownVersion:
     surface = catalogue.surface(ref)
     born = {terms.year - terms.age, *(group.birth_year for group in terms.portfolio or ())}
     origin, recipe = unfolded(catalogue, ref)
@@ -154,7 +154,7 @@ def _column(catalogue: Catalogue, ref: str, terms: Valuation) -> Column:
     with at(ref):
         # Refuses, in this version's name, an age or a date that it does not cover.
         grid(surface).period(terms.year, terms.age)
-        return Column(ref, surface, None if terms.portfolio is None else terms.value(surface), cautions)
+        return ShownVersion(ref, surface, None if terms.portfolio is None else terms.value(surface), cautions)
 
 
 def _subject(

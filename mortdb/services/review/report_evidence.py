@@ -8,7 +8,7 @@ from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.terms import overlap
 from mortdb.actuarial.uncertainty.simulation import Simulation, is_stochastic, lifetime_fan
 from mortdb.errors import FitError, InputError, NotFoundError
-from mortdb.reports.content import FAN_PROBABILITIES, Column, Deaths, Projection, Subject
+from mortdb.reports.review_content import FAN_PROBABILITIES, Deaths, Outlook, ShownVersion, Subject
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import Valuation
 from mortdb.services.results import Ref
@@ -19,13 +19,13 @@ _YEARS_BACK, _YEARS_AHEAD, _YEARS_OF_DEATHS = 25, 50, 10
 
 
 def projection(
-    catalogue: Catalogue, subjects: Sequence[Subject], columns: Sequence[Column], terms: Valuation
-) -> Projection:
+    catalogue: Catalogue, subjects: Sequence[Subject], columns: Sequence[ShownVersion], terms: Valuation
+) -> Outlook:
     """A page of one version gets its fan. Several fans would hide each other."""
     earliest = terms.year - _YEARS_BACK
     grids = [grid(column.surface) for column in columns]
     start = min(earliest if own.timeless else max(earliest, own.years.start) for own in grids)
-    result = Projection(range(start, terms.year + _YEARS_AHEAD + 1), _SIMULATION)
+    result = Outlook(range(start, terms.year + _YEARS_AHEAD + 1), _SIMULATION)
     ref, fitted = subjects[0].ref, subjects[0].fitted
     if len(subjects) > 1 or fitted is None or not is_stochastic(fitted):
         return result
@@ -40,7 +40,7 @@ def projection(
 
 
 def deaths(
-    catalogue: Catalogue, subjects: Sequence[Subject], columns: Sequence[Column], data: Ref | None
+    catalogue: Catalogue, subjects: Sequence[Subject], columns: Sequence[ShownVersion], data: Ref | None
 ) -> Deaths:
     """Every version against the same cells: the ages that all cover, in the last years that all cover."""
     if (chosen := _usual_data(catalogue, subjects) if data is None else catalogue.dataset(data).ref) is None:

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from mortdb.actuarial.experience.experience import compare_deaths
-from mortdb.actuarial.experience.graduation import graduation_tests, runs, signs, standardised_deviations
+from mortdb.actuarial.experience.goodness_of_fit import graduation_tests, runs, signs, standardised_deviations
 from mortdb.errors import InputError
 from tests.support.simulated_steps import basis, portfolio
 

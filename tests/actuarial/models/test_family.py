@@ -39,7 +39,7 @@ def test_the_stored_rates_expect_each_years_deaths(model, link, age_basis):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_constraints_hold_and_leave_any_rates_unchanged(model, seed):
     run, random = fitted(model, population(), sex="male"), np.random.default_rng(seed)
-    grid = run.model.member(run.settings).grid(run.cells["male"])
+    grid = run.model.member(run.settings).design(run.cells["male"])
     structure, (ages, count) = grid.structure, grid.shapes.shape
     terms = Terms(
         random.normal(size=ages) * structure.age_term,
@@ -59,7 +59,7 @@ def test_the_constraints_hold_and_leave_any_rates_unchanged(model, seed):
 def test_constraints_that_would_move_the_rates_are_refused():
     run = fitted("m6", population(), sex="male")
     member = run.model.member(run.settings)
-    grid = member.grid(run.cells["male"])
+    grid = member.design(run.cells["male"])
     too_strict = replace(grid, structure=replace(grid.structure, cohort_degree=2))
     with pytest.raises(FitError, match="would move the fitted rates"):
         constrain(too_strict, member.solve(grid).terms)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.gapc.constraints import constrain
+from mortdb.actuarial.models.gapc.design import Design, lay_out
 from mortdb.actuarial.models.gapc.fitter import TOLERANCE, Solution, maximise
-from mortdb.actuarial.models.gapc.grid import Grid, lay_out
 from mortdb.actuarial.models.gapc.links import LINKS
 from mortdb.actuarial.models.gapc.notes import failure_note, fit_notes
 from mortdb.actuarial.models.gapc.old_ages import close_forecast, level_columns
@@ -43,40 +43,40 @@ class Member:
     def cohort_process(self) -> str:
         return self.settings.cohort_process if isinstance(self.settings, CohortSettings) else ""
 
-    def grid(self, cells: Cells) -> Grid:
+    def design(self, cells: Cells) -> Design:
         settings = self.settings
         return lay_out(cells, self.structure, settings.link, settings.cell_weights(cells), settings.clip)
 
-    def solve(self, grid: Grid, start: Terms | None = None, tolerance: float = TOLERANCE) -> Solution:
+    def solve(self, design: Design, start: Terms | None = None, tolerance: float = TOLERANCE) -> Solution:
         """Least squares gives the leading singular vectors, and unlike an SVD it allows empty cells."""
-        return maximise(grid.least_squares() if self.by_svd else grid, start, tolerance)
+        return maximise(design.least_squares() if self.by_svd else design, start, tolerance)
 
-    def projection(self, grid: Grid, ages: range, terms: Terms) -> Projection:
-        return Projection.of(grid, ages, terms, self.cohort_process, self.settings.jump_off == "observed")
+    def projection(self, design: Design, ages: range, terms: Terms) -> Projection:
+        return Projection.of(design, ages, terms, self.cohort_process, self.settings.jump_off == "observed")
 
     def fit(self, cells: Cells) -> Fit:
-        grid = self.grid(cells)
-        terms, converged = self.solve(grid)
+        design = self.design(cells)
+        terms, converged = self.solve(design)
         if converged:
-            terms = constrain(grid, terms)
+            terms = constrain(design, terms)
         with np.errstate(all="ignore"):
-            predictor = terms.predictor(grid.cohorts)
-            projection = self.projection(grid, cells.ages, terms)
+            predictor = terms.predictor(design.cohorts)
+            projection = self.projection(design, cells.ages, terms)
             deviance, likelihood = (
-                deviance_and_likelihood(grid, predictor) if cells.weight == "lives" else (None, None)
+                deviance_and_likelihood(design, predictor) if cells.weight == "lives" else (None, None)
             )
             notes = (
-                self._notes(grid, projection, projected_years(cells.years))
+                self._notes(design, projection, projected_years(cells.years))
                 if converged
-                else [failure_note(grid, terms)]
+                else [failure_note(design, terms)]
             )
         return Fit(
             cells.ages,
             cells.years,
             cells.age_basis,
             projection.parameters(),
-            n_cells=int(np.count_nonzero(grid.weights)),
-            n_parameters=grid.n_parameters,
+            n_cells=int(np.count_nonzero(design.weights)),
+            n_parameters=design.n_parameters,
             deviance=deviance,
             log_likelihood=likelihood,
             converged=converged,
@@ -116,8 +116,8 @@ class Member:
         hazard = self.closed_hazard(self.stored_projection(fit), years)
         return Rates.from_hazards(range(fit.ages.start, LAST_AGE + 1), years, hazard, fit.age_basis)
 
-    def _notes(self, grid: Grid, projection: Projection, years: range) -> list[str]:
-        notes = fit_notes(grid, projection, self.by_svd)
+    def _notes(self, design: Design, projection: Projection, years: range) -> list[str]:
+        notes = fit_notes(design, projection, self.by_svd)
         if (level := self.level_years(projection, years)).any():
             notes.append(
                 f"In the forecast for {years[level.argmax()]} the rates at the last ages have stopped rising "

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.newton import Information, line_steps
 from mortdb.actuarial.models.gapc.structure import Terms
 from mortdb.actuarial.terms import Array
@@ -34,55 +34,55 @@ class Solution(NamedTuple):
     converged: bool
 
 
-def maximise(grid: Grid, start: Terms | None = None, tolerance: float = TOLERANCE) -> Solution:
+def maximise(design: Design, start: Terms | None = None, tolerance: float = TOLERANCE) -> Solution:
     """The terms come back unconstrained. `start` is a fit to much the same cells."""
     with np.errstate(all="ignore"):
-        terms, converged = _climb(grid, start, tolerance)
-        return Solution(terms, converged and not grid.vanishing(terms, _LOST_IN_ROUNDING).any())
+        terms, converged = _climb(design, start, tolerance)
+        return Solution(terms, converged and not design.vanishing(terms, _LOST_IN_ROUNDING).any())
 
 
-def _climb(grid: Grid, start: Terms | None, tolerance: float) -> Solution:
-    structure, terms = grid.structure, _flat_start(grid) if start is None else start
+def _climb(design: Design, start: Terms | None, tolerance: float) -> Solution:
+    structure, terms = design.structure, _flat_start(design) if start is None else start
     if not structure.cohort_term:
-        terms, converged = _sweep(grid, terms, tolerance)
+        terms, converged = _sweep(design, terms, tolerance)
         if converged:
             return Solution(terms, True)
     elif structure.free_beta and start is None:
-        terms = _sweep(grid, terms, _ROUGH_TOLERANCE).terms
-    near = _crude_predictor(grid, terms) if start is None else start.predictor(grid.cohorts)
+        terms = _sweep(design, terms, _ROUGH_TOLERANCE).terms
+    near = _crude_predictor(design, terms) if start is None else start.predictor(design.cohorts)
     if not structure.free_beta:
-        return _fit_given_beta(grid, terms, near, tolerance)
-    solution = _fit_given_beta(grid, terms, near, _ROUGH_TOLERANCE)
-    return _fit_beta(grid, solution.terms) if solution.converged else solution
+        return _fit_given_beta(design, terms, near, tolerance)
+    solution = _fit_given_beta(design, terms, near, _ROUGH_TOLERANCE)
+    return _fit_beta(design, solution.terms) if solution.converged else solution
 
 
-def _flat_start(grid: Grid) -> Terms:
+def _flat_start(design: Design) -> Terms:
     """Each age's pooled rate in every year."""
-    deaths, exposure = grid.deaths.sum(axis=1), grid.exposure.sum(axis=1)
-    pooled = grid.link.of_rate(deaths / exposure)
-    kappa, gamma = np.zeros((grid.shapes.shape[1], len(grid.years))), np.zeros(len(grid.born))
-    if grid.structure.age_term:
-        return Terms(pooled, grid.shapes, kappa, gamma)
+    deaths, exposure = design.deaths.sum(axis=1), design.exposure.sum(axis=1)
+    pooled = design.link.of_rate(deaths / exposure)
+    kappa, gamma = np.zeros((design.shapes.shape[1], len(design.years))), np.zeros(len(design.born))
+    if design.structure.age_term:
+        return Terms(pooled, design.shapes, kappa, gamma)
     finite = np.isfinite(pooled)
     weights = (deaths * finite)[:, None]
     with suppress(LinAlgError):
-        kappa += line_steps(grid.shapes, weights, weights * np.where(finite, pooled, 0.0)[:, None])
-    return Terms(np.zeros_like(pooled), grid.shapes, kappa, gamma)
+        kappa += line_steps(design.shapes, weights, weights * np.where(finite, pooled, 0.0)[:, None])
+    return Terms(np.zeros_like(pooled), design.shapes, kappa, gamma)
 
 
-def _crude_predictor(grid: Grid, terms: Terms) -> Array:
+def _crude_predictor(design: Design, terms: Terms) -> Array:
     """The crude rates, each drawn towards these terms by one life's worth of expected deaths."""
-    expected, _ = grid.link.moments(terms.predictor(grid.cohorts), np.ones(1))
+    expected, _ = design.link.moments(terms.predictor(design.cohorts), np.ones(1))
     prior = 1 / np.abs(expected)
-    return grid.link.of_rate((grid.deaths + prior * expected) / (grid.exposure + prior))
+    return design.link.of_rate((design.deaths + prior * expected) / (design.exposure + prior))
 
 
-def _sweep(grid: Grid, start: Terms, tolerance: float) -> Solution:
+def _sweep(design: Design, start: Terms, tolerance: float) -> Solution:
     """Step each year's terms, then each age's, and again. γ is left out."""
-    structure, moments = grid.structure, grid.link.moments
+    structure, moments = design.structure, design.link.moments
     # With α as one more column of β, against a row of ones in κ, the predictor is one product.
     by_age = np.column_stack([start.alpha, start.beta])
-    by_year = np.vstack([np.ones(len(grid.years)), start.kappa])
+    by_year = np.vstack([np.ones(len(design.years)), start.kappa])
     terms = Terms(by_age[:, 0], by_age[:, 1:], by_year[1:], start.gamma)
     moving = structure.age_term + structure.free_beta
 
@@ -96,11 +96,11 @@ def _sweep(grid: Grid, start: Terms, tolerance: float) -> Solution:
     with suppress(LinAlgError):
         previous = 0.0
         for _ in range(_SWEEPS):
-            mean, variance = moments(by_age @ by_year, grid.exposure)
-            moved = advance(terms.kappa, terms.beta, variance, grid.deaths - mean)
+            mean, variance = moments(by_age @ by_year, design.exposure)
+            moved = advance(terms.kappa, terms.beta, variance, design.deaths - mean)
             if moving:
-                mean, variance = moments(by_age @ by_year, grid.exposure)
-                moved += advance(by_age.T[:moving], by_year[:moving].T, variance.T, (grid.deaths - mean).T)
+                mean, variance = moments(by_age @ by_year, design.exposure)
+                moved += advance(by_age.T[:moving], by_year[:moving].T, variance.T, (design.deaths - mean).T)
             # The steps shrink geometrically, so those still to come sum to moved² / (previous − moved).
             if moved < tolerance or (moved < 1000 * tolerance and moved**2 < tolerance * (previous - moved)):
                 return Solution(terms, True)
@@ -108,80 +108,82 @@ def _sweep(grid: Grid, start: Terms, tolerance: float) -> Solution:
     return Solution(terms if np.isfinite(by_age @ by_year).all() else start, False)
 
 
-def _likelihood(grid: Grid, predictor: Array) -> float:
-    return float(np.vdot(grid.deaths, predictor) - np.vdot(grid.exposure, grid.link.cumulant(predictor)))
+def _likelihood(design: Design, predictor: Array) -> float:
+    return float(
+        np.vdot(design.deaths, predictor) - np.vdot(design.exposure, design.link.cumulant(predictor))
+    )
 
 
 def _no_worse(reached: float, before: float) -> bool:
     return reached >= before - 1e-13 * abs(before)
 
 
-def _largest(grid: Grid, change: Array) -> float:
-    return float(np.abs(change).max(where=grid.exposure > 0, initial=0.0))
+def _largest(design: Design, change: Array) -> float:
+    return float(np.abs(change).max(where=design.exposure > 0, initial=0.0))
 
 
-def _fit_given_beta(grid: Grid, terms: Terms, near: Array, tolerance: float) -> Solution:
+def _fit_given_beta(design: Design, terms: Terms, near: Array, tolerance: float) -> Solution:
     """Fit α, κ and γ. The first step is a weighted regression on `near`, so they may start anywhere.
 
     The information is the costly part, so it is kept for as long as the steps shrink quickly.
     """
     with suppress(LinAlgError):
-        mean, variance = grid.link.moments(near, grid.exposure)
-        information = Information(grid, terms, variance, move_beta=False)
-        residual = grid.deaths - mean + variance * (near - terms.predictor(grid.cohorts))
+        mean, variance = design.link.moments(near, design.exposure)
+        information = Information(design, terms, variance, move_beta=False)
+        residual = design.deaths - mean + variance * (near - terms.predictor(design.cohorts))
         terms = terms.moved(information.step(residual))
-        predictor, longest, stale = terms.predictor(grid.cohorts), np.inf, False
+        predictor, longest, stale = terms.predictor(design.cohorts), np.inf, False
         for _ in range(_NEWTON_STEPS):
-            mean, variance = grid.link.moments(predictor, grid.exposure)
+            mean, variance = design.link.moments(predictor, design.exposure)
             if stale:
-                information = Information(grid, terms, variance, move_beta=False)
-            step = information.step(grid.deaths - mean)
-            change = step._replace(beta=terms.beta).predictor(grid.cohorts)
-            previous, longest = longest, _largest(grid, change)
+                information = Information(design, terms, variance, move_beta=False)
+            step = information.step(design.deaths - mean)
+            change = step._replace(beta=terms.beta).predictor(design.cohorts)
+            previous, longest = longest, _largest(design, change)
             if longest < tolerance:
                 return Solution(terms.moved(step), True)
             stale = longest > min(previous / 8, _SAFE_STEP)
-            share = _share_to_take(grid, predictor, change, longest) if longest > _SAFE_STEP else 1.0
+            share = _share_to_take(design, predictor, change, longest) if longest > _SAFE_STEP else 1.0
             terms, predictor = terms.moved(step, share), predictor + share * change
     return Solution(terms, False)
 
 
-def _share_to_take(grid: Grid, predictor: Array, change: Array, longest: float) -> float:
-    share, before = min(1.0, _LONGEST_STEP / longest), _likelihood(grid, predictor)
-    while share > 1e-6 and not _no_worse(_likelihood(grid, predictor + share * change), before):
+def _share_to_take(design: Design, predictor: Array, change: Array, longest: float) -> float:
+    share, before = min(1.0, _LONGEST_STEP / longest), _likelihood(design, predictor)
+    while share > 1e-6 and not _no_worse(_likelihood(design, predictor + share * change), before):
         share /= 2
     return share
 
 
-def _profile_step(grid: Grid, terms: Terms, predictor: Array) -> tuple[Terms, bool]:
+def _profile_step(design: Design, terms: Terms, predictor: Array) -> tuple[Terms, bool]:
     """Newton's step where the likelihood is concave, and else Fisher's; and whether it is concave."""
-    mean, variance = grid.link.moments(predictor, grid.exposure)
-    residual = grid.deaths - mean
+    mean, variance = design.link.moments(predictor, design.exposure)
+    residual = design.deaths - mean
     try:
-        return Information(grid, terms, variance, move_beta=True, residual=residual).step(residual), True
+        return Information(design, terms, variance, move_beta=True, residual=residual).step(residual), True
     except LinAlgError:
-        return Information(grid, terms, variance, move_beta=True).step(residual), False
+        return Information(design, terms, variance, move_beta=True).step(residual), False
 
 
-def _fit_beta(grid: Grid, terms: Terms) -> Solution:
+def _fit_beta(design: Design, terms: Terms) -> Solution:
     """Climb β's profile likelihood, from terms that are best for their own β.
 
     Beside a cohort term, κ and γ can trade a trend almost freely, along a valley that bends too sharply
     for a step in all terms at once. Fitting them anew for each β follows it. It also passes through the
     point where the two trends are infinite, beyond which the maximum often lies.
     """
-    predictor = terms.predictor(grid.cohorts)
+    predictor = terms.predictor(design.cohorts)
     with suppress(LinAlgError):
         for _ in range(_PROFILE_STEPS):
-            step, concave = _profile_step(grid, terms, predictor)
-            longest = _largest(grid, terms.moved(step).predictor(grid.cohorts) - predictor)
+            step, concave = _profile_step(design, terms, predictor)
+            longest = _largest(design, terms.moved(step).predictor(design.cohorts) - predictor)
             if concave and longest < _LAST_NEWTON_STEP:
                 return Solution(terms.moved(step), True)
-            before = _likelihood(grid, predictor)
+            before = _likelihood(design, predictor)
             for halving in range(_HALVINGS):
-                trial = _fit_given_beta(grid, terms.moved(step, 0.5**halving), predictor, _ROUGH_TOLERANCE)
-                reached = trial.terms.predictor(grid.cohorts)
-                if trial.converged and _no_worse(_likelihood(grid, reached), before):
+                trial = _fit_given_beta(design, terms.moved(step, 0.5**halving), predictor, _ROUGH_TOLERANCE)
+                reached = trial.terms.predictor(design.cohorts)
+                if trial.converged and _no_worse(_likelihood(design, reached), before):
                     break
             else:
                 break

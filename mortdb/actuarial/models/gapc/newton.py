@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.structure import Terms
 from mortdb.actuarial.terms import Array
 
@@ -35,71 +35,71 @@ class Information:
     """
 
     def __init__(
-        self, grid: Grid, terms: Terms, variance: Array, *, move_beta: bool, residual: Array | None = None
+        self, design: Design, terms: Terms, variance: Array, *, move_beta: bool, residual: Array | None = None
     ) -> None:
-        self._grid, self._beta, self._move_beta = grid, terms.beta, move_beta
+        self._grid, self._beta, self._move_beta = design, terms.beta, move_beta
         ages, years = variance.shape
         # What α and β multiply, as years by however many of the two may move.
-        self._covariates = np.ones((years, grid.structure.age_term + move_beta))
+        self._covariates = np.ones((years, design.structure.age_term + move_beta))
         if move_beta:
             self._covariates[:, -1] = terms.kappa[0]
         by_age = ages * self._covariates.shape[1]
 
         weighted = np.ascontiguousarray(variance.T)[:, None, :] * np.ascontiguousarray(terms.beta.T)
         # A last column takes the cells with no cohort.
-        cross = np.zeros((years, terms.beta.shape[1], by_age + len(grid.born) + 1))
+        cross = np.zeros((years, terms.beta.shape[1], by_age + len(design.born) + 1))
         for place, covariate in enumerate(self._covariates.T):
             cross[:, :, place * ages : (place + 1) * ages] = weighted * covariate[:, None, None]
         if residual is not None:
             cross[:, 0, by_age - ages : by_age] -= residual.T
-        if len(grid.born):
-            cross[np.arange(years)[:, None], :, by_age + grid.cohorts.T] = weighted.transpose(0, 2, 1)
+        if len(design.born):
+            cross[np.arange(years)[:, None], :, by_age + design.cohorts.T] = weighted.transpose(0, 2, 1)
         self._year_inverse = np.linalg.inv(weighted @ terms.beta)
         self._follows = (self._year_inverse @ cross).reshape(-1, cross.shape[2])[:, :-1]
 
-        matrix = _age_cohort_information(grid, self._covariates, variance)
+        matrix = _age_cohort_information(design, self._covariates, variance)
         scale = 1 / np.sqrt(matrix.diagonal())
         matrix = matrix - cross.reshape(-1, cross.shape[2])[:, :-1].T @ self._follows
         matrix *= scale * scale[:, None]
-        pinned = _orthonormal(_pinned_directions(grid, terms, move_beta) * scale[:, None])
+        pinned = _orthonormal(_pinned_directions(design, terms, move_beta) * scale[:, None])
         self._root = _inverse_root(matrix, pinned) * scale
 
     def step(self, residual: Array) -> Terms:
         """The step for these actual less expected deaths. It keeps to the constraints."""
-        grid, ages = self._grid, len(self._beta)
+        design, ages = self._grid, len(self._beta)
         by_age, by_year = (residual @ self._covariates).T.ravel(), residual.T @ self._beta
-        score = np.concatenate([by_age, grid.by_cohort(residual)]) if len(grid.born) else by_age
+        score = np.concatenate([by_age, design.by_cohort(residual)]) if len(design.born) else by_age
         step = self._root @ (score - by_year.ravel() @ self._follows) @ self._root
         kappa = (self._year_inverse @ by_year[:, :, None]).ravel() - self._follows @ step
-        alpha, beta = step[:ages] if grid.structure.age_term else np.zeros(ages), np.zeros(self._beta.shape)
+        alpha, beta = step[:ages] if design.structure.age_term else np.zeros(ages), np.zeros(self._beta.shape)
         if self._move_beta:
             beta[:, 0] = step[ages : 2 * ages]
         return Terms(alpha, beta, kappa.reshape(by_year.shape).T, step[len(by_age) :])
 
 
-def _age_cohort_information(grid: Grid, covariates: Array, variance: Array) -> Array:
+def _age_cohort_information(design: Design, covariates: Array, variance: Array) -> Array:
     """The information of α, β and γ, in that order."""
-    ages = len(grid.ages)
+    ages = len(design.ages)
     places = np.arange(ages * covariates.shape[1]).reshape(-1, ages)
-    size = places.size + len(grid.born)
+    size = places.size + len(design.born)
     information = np.zeros((size + 1, size + 1))
     if places.size:
         blocks = _products(covariates).T @ variance.T
         information[places[:, None], places] = blocks.reshape(len(places), len(places), ages)
-    if len(grid.born):
-        columns = places.size + grid.cohorts
+    if len(design.born):
+        columns = places.size + design.cohorts
         for rows, covariate in zip(places, covariates.T, strict=True):
             information[rows[:, None], columns] = information[columns, rows[:, None]] = variance * covariate
         own = np.arange(places.size, size)
-        information[own, own] = grid.by_cohort(variance)
+        information[own, own] = design.by_cohort(variance)
     return information[:-1, :-1]
 
 
-def _pinned_directions(grid: Grid, terms: Terms, move_beta: bool) -> Array:
+def _pinned_directions(design: Design, terms: Terms, move_beta: bool) -> Array:
     """One column for each constraint: a step in α, β and γ must be orthogonal to them all."""
-    blocks = [terms.beta] * grid.structure.age_term + [terms.beta[:, :1]] * move_beta
-    if grid.structure.cohort_term:
-        blocks.append(grid.cohort_powers)
+    blocks = [terms.beta] * design.structure.age_term + [terms.beta[:, :1]] * move_beta
+    if design.structure.cohort_term:
+        blocks.append(design.cohort_powers)
     directions = np.zeros((sum(map(len, blocks)), sum(block.shape[1] for block in blocks)))
     row = column = 0
     for block in blocks:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.structure import Terms
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
@@ -21,29 +21,29 @@ _AGEING = 0.1
 _FEW_YEARS = 10
 
 
-def fit_notes(grid: Grid, projection: Projection, by_svd: bool) -> list[str]:
-    notes = _weighted_years(grid)
-    if len(grid.years) < _FEW_YEARS:
+def fit_notes(design: Design, projection: Projection, by_svd: bool) -> list[str]:
+    notes = _weighted_years(design)
+    if len(design.years) < _FEW_YEARS:
         notes.append(
-            f"The trend rests on {len(grid.years)} years, and is carried on for a century. An unusual year "
+            f"The trend rests on {len(design.years)} years, and is carried on for a century. An unusual year "
             "at either end decides it. Fit 20 years or more, or see `mortdb interval`."
         )
-    if len(grid.ages) < len(projection.ages) and grid.structure.age_term:
-        between = spans_text(set(projection.ages) - set(grid.ages.tolist()))
+    if len(design.ages) < len(projection.ages) and design.structure.age_term:
+        between = spans_text(set(projection.ages) - set(design.ages.tolist()))
         notes.append(f"Ages {between} have no cell to fit. Their parameters are interpolated.")
-    if by_svd and (empty := (grid.weights > 0) & ~grid.observed_predictor()[1]).any():
+    if by_svd and (empty := (design.weights > 0) & ~design.observed_predictor()[1]).any():
         notes.append(
             f"{empty.sum()} cells have no finite log rate and were left out of the least squares "
-            f"({grid.place(empty)}). That biases those rates; estimator=likelihood does not."
+            f"({design.place(empty)}). That biases those rates; estimator=likelihood does not."
         )
     if projection.jump_off is not None and len(kept := np.flatnonzero(projection.jump_off == 0)):
         notes.append(
-            f"Ages {spans_text(kept + projection.ages.start)} have no observed rate in {grid.years[-1]} to "
+            f"Ages {spans_text(kept + projection.ages.start)} have no observed rate in {design.years[-1]} to "
             "start from, and start from the fitted one."
         )
-    if grid.structure.free_beta and grid.structure.cohort_term:
+    if design.structure.free_beta and design.structure.cohort_term:
         notes += _offsetting_trends(projection)
-    if grid.structure.cohort_term:
+    if design.structure.cohort_term:
         notes += _break_in_trend(projection)
     return notes
 
@@ -74,13 +74,16 @@ def _break_in_trend(projection: Projection) -> list[str]:
     ]
 
 
-def _weighted_years(grid: Grid) -> list[str]:
+def _weighted_years(design: Design) -> list[str]:
     """Each year has a κ of its own, so weighting all its cells alike leaves the trend where it was."""
-    highest, lowest = grid.weights.max(axis=0), np.where(grid.weights > 0, grid.weights, np.inf).min(axis=0)
+    highest, lowest = (
+        design.weights.max(axis=0),
+        np.where(design.weights > 0, design.weights, np.inf).min(axis=0),
+    )
     if not (lighter := (highest == lowest) & (highest < highest.max())).any():
         return []
     return [
-        f"A weight on all of {spans_text(grid.years[lighter])} hardly moves κ there, and so not the drift or "
+        f"A weight on all of {spans_text(design.years[lighter])} hardly moves κ there, and so not the drift or "
         "the start of the forecast. To keep years out of the trend, leave them out with --exclude."
     ]
 
@@ -96,14 +99,14 @@ def _offsetting_trends(projection: Projection) -> list[str]:
     ]
 
 
-def failure_note(grid: Grid, terms: Terms) -> str:
+def failure_note(design: Design, terms: Terms) -> str:
     """Why there is no maximum, and what to do."""
-    if (vanishing := grid.vanishing(terms, _VANISHING)).any():
+    if (vanishing := design.vanishing(terms, _VANISHING)).any():
         return (
-            f"The likelihood has no finite maximum: there are no deaths at {grid.place(vanishing)}, and the "
+            f"The likelihood has no finite maximum: there are no deaths at {design.place(vanishing)}, and the "
             "fitted rates there fall towards zero. Choose ages with more deaths, more years, or sex unisex."
         )
-    if grid.structure.trends_can_offset:
+    if design.structure.trends_can_offset:
         return (
             "No finite maximum of the likelihood was found: the trends of κ and γ offset each other and can "
             "grow without end. Set constraint=hunt-villegas, which denies γ a linear trend."

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
 from mortdb.actuarial.models.gapc.structure import Indices, Structure, Terms
 from mortdb.actuarial.models.model import Fit, Parameter
@@ -30,21 +30,25 @@ class Projection:
     jump_off: Array | None
 
     @classmethod
-    def of(cls, grid: Grid, ages: range, terms: Terms, process: str, observed_jump_off: bool) -> "Projection":
+    def of(
+        cls, design: Design, ages: range, terms: Terms, process: str, observed_jump_off: bool
+    ) -> "Projection":
         """An age with no cell to fit takes α and β from its neighbours."""
-        structure, jump_off = grid.structure, None
+        structure, jump_off = design.structure, None
         if observed_jump_off:
-            observed, finite = grid.observed_predictor()
+            observed, finite = design.observed_predictor()
             jump_off = np.zeros(len(ages))
-            jump_off[grid.ages - ages.start] = ((observed - terms.predictor(grid.cohorts)) * finite)[:, -1]
-        if len(grid.ages) < len(ages):
+            jump_off[design.ages - ages.start] = ((observed - terms.predictor(design.cohorts)) * finite)[
+                :, -1
+            ]
+        if len(design.ages) < len(ages):
             beta = structure.shapes(ages)
             if structure.free_beta:
-                beta[:, 0] = np.interp(ages, grid.ages, terms.beta[:, 0])
-            terms = terms._replace(alpha=np.interp(ages, grid.ages, terms.alpha), beta=beta)
-        series = CohortSeries.fit(process, grid.born, terms.gamma) if structure.cohort_term else None
-        walk = RandomWalk.fit(grid.years, terms.kappa)
-        return cls(structure, ages, grid.years, grid.born, terms, walk, series, jump_off)
+                beta[:, 0] = np.interp(ages, design.ages, terms.beta[:, 0])
+            terms = terms._replace(alpha=np.interp(ages, design.ages, terms.alpha), beta=beta)
+        series = CohortSeries.fit(process, design.born, terms.gamma) if structure.cohort_term else None
+        walk = RandomWalk.fit(design.years, terms.kappa)
+        return cls(structure, ages, design.years, design.born, terms, walk, series, jump_off)
 
     def predictor(self, years: Sequence[int], ages: range | None = None) -> Array:
         """The central forecast, and the fit before it, as ages by years. By default all the ages."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.grid import Grid
+from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.links import LINKS
 from mortdb.actuarial.terms import Array
 
@@ -28,15 +28,15 @@ def log_factorial(counts: Array) -> Array:
     return result
 
 
-def deviance_and_likelihood(grid: Grid, predictor: Array) -> tuple[float, float]:
+def deviance_and_likelihood(design: Design, predictor: Array) -> tuple[float, float]:
     """Poisson for the log link and binomial for the logit. Cells with no deaths count."""
-    used = slice(None) if grid.weights.all() else grid.weights.ravel() > 0
+    used = slice(None) if design.weights.all() else design.weights.ravel() > 0
     weights, deaths, exposure, eta = (
-        values.ravel()[used] for values in (grid.weights, grid.deaths, grid.exposure, predictor)
+        values.ravel()[used] for values in (design.weights, design.deaths, design.exposure, predictor)
     )
-    fitted = deaths @ eta - exposure @ grid.link.cumulant(eta)
+    fitted = deaths @ eta - exposure @ design.link.cumulant(eta)
     saturated = _sum_x_log_share(deaths, exposure)
-    if grid.link is LINKS["logit"]:
+    if design.link is LINKS["logit"]:
         saturated += _sum_x_log_share(exposure - deaths, exposure)
         lives, dead = np.round(exposure / weights), np.round(deaths / weights)
         constant = weights @ (log_factorial(lives) - log_factorial(dead) - log_factorial(lives - dead))

@@ -17,7 +17,7 @@ _FEWEST_YEARS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Design:
     """Only the ages, years and birth years that have a cell with weight are here.
 
     `deaths` and `exposure` are multiplied by `weights`, which is all that weighting a cell comes to.
@@ -71,14 +71,14 @@ class Grid:
         finite = np.isfinite(observed)
         return np.where(finite, observed, 0.0), finite
 
-    def least_squares(self) -> "Grid":
+    def least_squares(self) -> "Design":
         """The same cells, for a least-squares fit to the link of their crude rates."""
         observed, finite = self.observed_predictor()
         weights = self.weights * finite
         return replace(self, link=LEAST_SQUARES, weights=weights, deaths=weights * observed, exposure=weights)
 
 
-def lay_out(cells: Cells, structure: Structure, link: str, weights: Array, clip: int) -> Grid:
+def lay_out(cells: Cells, structure: Structure, link: str, weights: Array, clip: int) -> Design:
     """`clip` takes the weight off that many of the oldest and of the youngest cohorts that have cells."""
     ages, years = (np.arange(span.start, span.stop) for span in (cells.ages, cells.years))
     weights = weights * cells.used
@@ -94,11 +94,11 @@ def lay_out(cells: Cells, structure: Structure, link: str, weights: Array, clip:
         arrays = [values[np.ix_(rows, columns)] for values in arrays]
     ages, years = ages[rows], years[columns]
     born, cohorts = _cohorts(ages, years, arrays[0] > 0) if structure.cohort_term else (ages[:0], ages[:0])
-    grid = Grid(
+    design = Design(
         structure, LINKS[link], ages, years, born, cohorts, structure.shapes(cells.ages)[rows], *arrays
     )
-    _require_estimable(grid)
-    return grid
+    _require_estimable(design)
+    return design
 
 
 def _cohorts(ages: Indices, years: Indices, used: NDArray[np.bool_]) -> tuple[Indices, Indices]:
@@ -126,31 +126,33 @@ def _require_window(cells: Cells, structure: Structure, ages: Indices, years: In
         )
 
 
-def _require_estimable(grid: Grid) -> None:
-    structure, used = grid.structure, grid.weights > 0
-    if grid.link is LINKS["logit"] and (over := grid.deaths > grid.exposure).any():
+def _require_estimable(design: Design) -> None:
+    structure, used = design.structure, design.weights > 0
+    if design.link is LINKS["logit"] and (over := design.deaths > design.exposure).any():
         raise FitError(
-            f"More people die than are at risk at {grid.place(over)}, which link=logit cannot fit. "
+            f"More people die than are at risk at {design.place(over)}, which link=logit cannot fit. "
             "Choose younger ages, or set link=log."
         )
     if structure.age_term:
-        _refuse("ages", grid.ages[~grid.deaths.any(axis=1)], "no deaths", "Choose other ages, or more years.")
-        thin = grid.ages[used.sum(axis=1) < 1 + structure.free_beta]
+        _refuse(
+            "ages", design.ages[~design.deaths.any(axis=1)], "no deaths", "Choose other ages, or more years."
+        )
+        thin = design.ages[used.sum(axis=1) < 1 + structure.free_beta]
         _refuse("ages", thin, "only one cell", "Choose other ages, or more years.")
     remedy = "Choose more ages, or leave those years out."
-    _refuse("years", grid.years[~grid.deaths.any(axis=0)], "no deaths", remedy)
-    _refuse("years", grid.years[used.sum(axis=0) < len(structure.period)], "too few cells", remedy)
+    _refuse("years", design.years[~design.deaths.any(axis=0)], "no deaths", remedy)
+    _refuse("years", design.years[used.sum(axis=0) < len(structure.period)], "too few cells", remedy)
     if structure.cohort_term:
         remedy = "Raise clip, choose ages with more deaths, or use a model with no cohort term."
-        _refuse("birth years", grid.born[grid.by_cohort(grid.deaths) == 0], "no deaths", remedy)
-        if len(grid.born) < structure.cohort_constraints + 4:
+        _refuse("birth years", design.born[design.by_cohort(design.deaths) == 0], "no deaths", remedy)
+        if len(design.born) < structure.cohort_constraints + 4:
             raise FitError(
-                f"{len(grid.born)} birth years are too few for a cohort term. Choose more ages or years, or "
+                f"{len(design.born)} birth years are too few for a cohort term. Choose more ages or years, or "
                 "lower clip."
             )
-    if used.sum() < grid.n_parameters:
+    if used.sum() < design.n_parameters:
         raise FitError(
-            f"{used.sum()} cells cannot determine {grid.n_parameters} parameters. Choose more ages or years, "
+            f"{used.sum()} cells cannot determine {design.n_parameters} parameters. Choose more ages or years, "
             "or a simpler model."
         )
 

@@ -10,7 +10,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import units, words
-from mortdb.formats.rates.cells import Key, Located, locate, one_population, only_label, spans_as_years
+from mortdb.formats.rates.gathering import Key, Located, locate, one_population, only_label, spans_as_years
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.tables.labelled import Dimension, Table
 

@@ -18,7 +18,7 @@ FAN_PROBABILITIES = (0.025, 0.1, 0.25, 0.75, 0.9, 0.975)
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class ShownVersion:
     """A version with rates. `liability` is the portfolio's, if any, and `cautions` qualify its figures."""
 
     ref: str
@@ -53,7 +53,7 @@ class Subject:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class ValuedAt:
     """How the versions are valued. `liability` words the terms of the portfolio's value."""
 
     age: int
@@ -65,7 +65,7 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
+class Outlook:
     """The years drawn, and by sex the simulated lifetimes in them. `problem` says why a simulation failed."""
 
     years: range
@@ -89,9 +89,9 @@ class Review:
 
     subjects: Sequence[Subject]
     baseline: str | None
-    columns: Sequence[Column]
-    terms: Terms
-    projection: Projection
+    columns: Sequence[ShownVersion]
+    terms: ValuedAt
+    projection: Outlook
     deaths: Deaths
     simulated: bool
     written: datetime
@@ -102,5 +102,5 @@ class Review:
         by_sex = [column.surface for column in self.columns if set(column.surface) != {"unisex"}]
         return sorted({sex for surface in by_sex for sex in surface}) or ["unisex"]
 
-    def column(self, ref: str | None) -> Column:
+    def column(self, ref: str | None) -> ShownVersion:
         return next(column for column in self.columns if column.ref == ref)

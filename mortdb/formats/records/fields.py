@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.cells import shown
+from mortdb.formats.records.values import shown
 
 _SPELLINGS = labels.vocabulary(
     birth_date="date of birth, dob, born, birth, birthday, födelsedatum, födelsedag, född, foedelsedatum, "

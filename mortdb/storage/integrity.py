@@ -21,7 +21,7 @@ _FINGERPRINTS: dict[str, Callable[[Mapping[str, Columns]], str]] = {
 }
 
 
-class Finding(NamedTuple):
+class Fault(NamedTuple):
     event_id: int | None
     subject: str
     problem: str
@@ -46,7 +46,7 @@ class Audit:
 
     head: Head = field(default_factory=lambda: Head(0, hashes.GENESIS))
     counts: Counter[str] = field(default_factory=Counter)
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Fault] = field(default_factory=list)
 
     def follow(self, entry: Entry) -> None:
         event, expected = entry.event, self.head.event_id + 1
@@ -56,7 +56,7 @@ class Audit:
                 if event["id"] == expected + 1
                 else f"events {expected} to {event['id'] - 1} are"
             )
-            self.findings.append(Finding(None, "audit log", f"{gap} missing"))
+            self.findings.append(Fault(None, "audit log", f"{gap} missing"))
         elif hashes.link(self.head.hash, event) != event["hash"]:
             self.note(entry, "the event does not match its hash: it, or the hash before it, was altered")
         for problem in _row_problems(entry):
@@ -65,12 +65,12 @@ class Audit:
         self.counts.update(["events", *entry.rows])
 
     def note(self, entry: Entry, problem: str) -> None:
-        self.findings.append(Finding(entry.event["id"], str(entry.event["subject"]), problem))
+        self.findings.append(Fault(entry.event["id"], str(entry.event["subject"]), problem))
 
 
-def strays(entries: Entries) -> list[Finding]:
+def strays(entries: Entries) -> list[Fault]:
     return [
-        Finding(None, f"table {table}", f"has rows of event {event_id}, which is not in the audit log")
+        Fault(None, f"table {table}", f"has rows of event {event_id}, which is not in the audit log")
         for table, event_id in entries.strays()
     ]
 
@@ -81,12 +81,10 @@ def check(connection: Connection, progress: Progress, kept: Head | None = None) 
     unreadable = list(_column_faults(connection))
     audit.findings += unreadable
     if unreadable:
-        audit.findings.append(
-            Finding(None, "audit log", "cannot be checked while a table is not as declared")
-        )
+        audit.findings.append(Fault(None, "audit log", "cannot be checked while a table is not as declared"))
         return audit
     faults = [*rules_for(connection).faults(connection), *_constraint_faults(connection)]
-    audit.findings += [Finding(None, *fault) for fault in faults]
+    audit.findings += [Fault(None, *fault) for fault in faults]
     entries = Entries(connection, recorded_tables())
     seen = kept in (None, audit.head)
     for done, entry in enumerate(entries, 1):
@@ -97,7 +95,7 @@ def check(connection: Connection, progress: Progress, kept: Head | None = None) 
     if kept and not seen:
         fate = "shortened" if kept.event_id > audit.head.event_id else "rewritten"
         problem = f"does not have the head {kept}: it was {fate}, or the head is another database's"
-        audit.findings.append(Finding(None, "audit log", problem))
+        audit.findings.append(Fault(None, "audit log", problem))
     return audit
 
 
@@ -124,17 +122,17 @@ def _has_its_fingerprint(table: str, entry: Entry) -> bool:
         return False
 
 
-def _column_faults(connection: Connection) -> Iterator[Finding]:
+def _column_faults(connection: Connection) -> Iterator[Fault]:
     found = {name: columns for (_, name), columns in inspect(connection).get_multi_columns().items()}
     for table in metadata.sorted_tables:
         if table.name not in found:
-            yield Finding(None, f"table {table.name}", "is missing")
+            yield Fault(None, f"table {table.name}", "is missing")
             continue
         types = {column["name"]: column["type"].compile(connection.dialect) for column in found[table.name]}
         for column in table.c:
             if types.get(column.name) != column.type.compile(connection.dialect):
                 problem = "has another type" if column.name in types else "is missing"
-                yield Finding(None, f"column {table.name}.{column.name}", problem)
+                yield Fault(None, f"column {table.name}.{column.name}", problem)
 
 
 def _constraint_faults(connection: Connection) -> Iterator[tuple[str, str]]:
