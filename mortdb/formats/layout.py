@@ -8,8 +8,8 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.columns import fill_down
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number
+from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mortdb.errors import InputError, at
-from mortdb.formats.cells.columns import find_header, under_header
 from mortdb.formats.cells.labels import DIMENSIONS, fold, is_total, listed, quoted, spellings, vocabulary
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number, read_number
+from mortdb.formats.columns import find_header, under_header
 from mortdb.formats.grid import cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable

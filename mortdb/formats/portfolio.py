@@ -13,9 +13,9 @@ from mortdb.actuarial.annuities.liability import Group
 from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.columns import Columns, fill_down, find_header, under_header
 from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.cells.numbers import NIL, Cell, infer_decimal, read_number, read_numbers
+from mortdb.formats.columns import Columns, fill_down, find_header, under_header
 from mortdb.formats.grid import Grid, cell_at, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable

@@ -10,11 +10,12 @@ from mortdb.actuarial.backtest.recipes import Candidate
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.recipes.build import evaluate
+from mortdb.actuarial.steps.following import is_stochastic, origins_after
 from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
 from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard
 from mortdb.actuarial.terms import Array, overlap
 from mortdb.actuarial.uncertainty.paths import Paths
-from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, ends, is_stochastic
+from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, ends
 from mortdb.errors import FitError, InputError, at
 
 MEASURES = ("e", "divisor")
@@ -126,7 +127,9 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastF
         grid.rows(range(plan.age, plan.age + 1))
     simulator = None
     if is_stochastic(fitted, recipe.steps):
-        simulator = Simulator(fitted, plan.simulation, built.surface, steps=recipe.steps)
+        simulator = Simulator(
+            fitted, plan.simulation, built.surface, origins=origins_after(fitted, recipe.steps)
+        )
     by_sex = {
         sex: Prediction(
             plan.measures(np.column_stack([rates.period(year, plan.age).q for year in years])),

@@ -5,8 +5,9 @@ from typing import Any
 
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.window import YEARS
-from mortdb.actuarial.recipes.recipe import ModelSource, Recipe, StepCall
+from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.actuarial.settings import DATASET
+from mortdb.actuarial.steps.step import StepCall
 from mortdb.actuarial.terms import overlap, parse_span
 from mortdb.errors import InputError
 

@@ -21,6 +21,7 @@ from mortdb.actuarial.settings import (
     setting,
 )
 from mortdb.actuarial.steps import STEPS
+from mortdb.actuarial.steps.step import StepCall
 from mortdb.errors import InputError, at, unknown
 
 S = TypeVar("S")
@@ -57,15 +58,6 @@ class FileSource:
 
 
 RecipeSource = ModelSource | BasisSource | FileSource
-
-
-@dataclass(frozen=True)
-class StepCall:
-    name: str
-    settings: Any
-
-    def plain(self) -> dict[str, Any]:
-        return {"do": self.name, **plain_settings(self.settings)}
 
 
 def _band(value: Any) -> tuple[float, float]:

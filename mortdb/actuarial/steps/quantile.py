@@ -10,17 +10,13 @@ import numpy as np
 
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.settings import PROBABILITY, REQUIRED, setting
-from mortdb.actuarial.steps.step import Origin, Origins, Step, StepContext
+from mortdb.actuarial.steps.following import origins_after
+from mortdb.actuarial.steps.step import Step, StepContext
 from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
+from mortdb.actuarial.uncertainty.origins import Origin, Origins
 from mortdb.actuarial.uncertainty.paths import Forecast, Paths
-from mortdb.actuarial.uncertainty.simulation import (
-    Resampling,
-    forecasts_of,
-    origins_after,
-    replicates,
-    stochastic_models,
-)
+from mortdb.actuarial.uncertainty.simulation import Resampling, forecasts_of, replicates, stochastic_models
 from mortdb.errors import InputError
 
 # A shock small enough for the response to be linear under either link.

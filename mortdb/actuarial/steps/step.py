@@ -1,15 +1,23 @@
 """What a recipe step is."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
+from mortdb.actuarial.settings import plain_settings
 from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.uncertainty.origins import Origins
 
-if TYPE_CHECKING:
-    from mortdb.actuarial.recipes.recipe import StepCall
+
+@dataclass(frozen=True)
+class StepCall:
+    name: str
+    settings: Any
+
+    def plain(self) -> dict[str, Any]:
+        return {"do": self.name, **plain_settings(self.settings)}
 
 
 class StepResult(NamedTuple):
@@ -30,21 +38,9 @@ class StepContext:
 
     inputs: Inputs
     fitted: Fitted | None = None
-    earlier: Sequence["StepCall"] = ()
+    earlier: Sequence[StepCall] = ()
     notes: list[str] = field(default_factory=list)
     results: list[StepResult] = field(default_factory=list)
-
-
-class Origin(NamedTuple):
-    """This `share` of a basis's deaths at an age follows the model's rates for `sex`, `shift` years older."""
-
-    sex: str
-    shift: int
-    share: float
-
-
-# By the basis's sex.
-Origins = Mapping[str, Sequence[Origin]]
 
 
 def same_origins(origins: Origins, settings: Any) -> Origins:

@@ -4,7 +4,7 @@ A path is laid on a basis by multiplying each of the basis's hazards by the path
 recipe's steps did to the central forecast, they do in the same proportion to every path.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,9 +17,9 @@ from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
 from mortdb.actuarial.models.gapc.structure import Indices
 from mortdb.actuarial.models.model import Fit
-from mortdb.actuarial.steps.step import Origin, Origins
 from mortdb.actuarial.tables.rates import Surface, rates_for, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
+from mortdb.actuarial.uncertainty.origins import Origins, own_origins
 
 # Gives that many rows of independent standard normals, one column for each path.
 Normals = Callable[[int], Array]
@@ -193,11 +193,6 @@ def _futures(projections: Sequence[Projection], last_year: int, normals: Normals
         _Future(own, _from_zero(np.cumsum(walk, axis=1)), _from_zero(gamma))
         for own, walk, gamma in zip(projections, walks, gammas, strict=True)
     ]
-
-
-def own_origins(sexes: Iterable[str]) -> Origins:
-    """Before any step, each fitted sex follows itself."""
-    return {sex: [Origin(sex, 0, 1.0)] for sex in sexes}
 
 
 class Paths:

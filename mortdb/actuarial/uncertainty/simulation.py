@@ -16,15 +16,13 @@ from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.gapc.estimation import FamilyModel, Member
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.recipes.recipe import StepCall
 from mortdb.actuarial.settings import integer, setting
-from mortdb.actuarial.steps import STEPS
-from mortdb.actuarial.steps.step import Origins
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import Array
 from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
-from mortdb.actuarial.uncertainty.paths import Forecast, Normals, Paths, own_origins
+from mortdb.actuarial.uncertainty.origins import Origins
+from mortdb.actuarial.uncertainty.paths import Forecast, Normals, Paths
 from mortdb.errors import FitError, InputError
 
 T = TypeVar("T")
@@ -69,27 +67,8 @@ class Bands:
     notes: tuple[str, ...] = ()
 
 
-def is_stochastic(fitted: Fitted | None, steps: Sequence[StepCall] = ()) -> bool:
-    """Whether a model says how uncertain its forecast is, and these steps keep that forecast."""
-    in_family = fitted is not None and isinstance(fitted.model, FamilyModel)
-    return in_family and all(STEPS[step.name].origins for step in steps)
-
-
 def stochastic_models() -> list[str]:
     return [name for name, model in MODELS.items() if isinstance(model, FamilyModel)]
-
-
-def origins_after(fitted: Fitted, steps: Sequence[StepCall]) -> Origins:
-    """Whose uncertainty each of a basis's rates has, once these steps have run on the fit."""
-    origins = own_origins(fitted.fits)
-    for step in steps:
-        if (follow := STEPS[step.name].origins) is None:
-            raise InputError(
-                f"After the step {step.name} the rates are no longer the central forecast of {fitted.name}, "
-                "so its uncertainty does not apply to them. Use the same recipe without that step."
-            )
-        origins = follow(origins, step.settings)
-    return origins
 
 
 def _member(fitted: Fitted) -> Member:
@@ -168,7 +147,7 @@ def _normals(random: np.random.Generator, count: int) -> Normals:
 
 
 class Simulator:
-    """Gives every quantity the same paths. They are laid on `surface`, which `steps` made from the fit."""
+    """Gives every quantity the same paths. They are laid on `surface`, whose rates have these `origins`."""
 
     def __init__(
         self,
@@ -176,10 +155,10 @@ class Simulator:
         simulation: Simulation,
         surface: Surface | None = None,
         progress: Progress = no_progress,
-        steps: Sequence[StepCall] = (),
+        origins: Origins | None = None,
     ) -> None:
         self._simulation, self._progress, self._forecasts = simulation, progress, forecasts_of(fitted)
-        self._origins = origins_after(fitted, steps)
+        self._origins = origins
         self._surface = surface or {
             sex: fitted.model.project(fit, fitted.settings) for sex, fit in fitted.fits.items()
         }
@@ -230,10 +209,10 @@ def simulate(
     probabilities: Sequence[float],
     simulation: Simulation,
     surface: Surface | None = None,
-    steps: Sequence[StepCall] = (),
+    origins: Origins | None = None,
 ) -> Bands:
     """The quantiles of one quantity."""
-    return Simulator(fitted, simulation, surface, steps=steps).bands(quantity, probabilities)
+    return Simulator(fitted, simulation, surface, origins=origins).bands(quantity, probabilities)
 
 
 def ends(level: float) -> tuple[float, float]:
@@ -248,7 +227,7 @@ def lifetime_fan(
     years: Sequence[int],
     probabilities: Sequence[float],
     simulation: Simulation,
-    steps: Sequence[StepCall] = (),
+    origins: Origins | None = None,
 ) -> dict[str, Bands]:
     """The period remaining lifetime at one age in each year, for each sex of a basis made from the fit."""
 
@@ -257,7 +236,7 @@ def lifetime_fan(
             [[remaining_lifetime(paths.period(sex, year, age))[0] for year in years] for sex in surface]
         )
 
-    bands = simulate(fitted, lifetimes, probabilities, simulation, surface, steps)
+    bands = simulate(fitted, lifetimes, probabilities, simulation, surface, origins)
     return {
         sex: Bands(bands.central[row], bands.quantiles[:, row], bands.notes)
         for row, sex in enumerate(surface)

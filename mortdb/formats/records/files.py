@@ -3,8 +3,7 @@
 import hashlib
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Protocol
@@ -13,36 +12,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from mortdb.actuarial.data.member_exposure import Integers, Mask
-from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats import limits
 from mortdb.formats.cells import text, workbook
 from mortdb.formats.cells.numbers import Cell
 from mortdb.formats.grid import cell_text, read_grid
 from mortdb.formats.options import ReadOptions
+from mortdb.formats.records.batch import Batch
 from mortdb.formats.source import reading
 
 MAX_FILE_BYTES = 32 * 2**30
 MAX_LINE = limits.MEBIBYTE
 BATCH_BYTES = 4 * limits.MEBIBYTE
 BATCH_ROWS = 100_000
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Some rows of the chosen columns, by position. An empty cell is "".
-
-    `numbers` holds the cells that the format itself stores as numbers, and NaN for the others. `done` is the
-    share of the file read so far.
-    """
-
-    lines: Integers
-    columns: Mapping[int, pa.Array]
-    done: float
-    numbers: Mapping[int, Array] = field(default_factory=dict)
-    faults: Mapping[str, Mask] = field(default_factory=dict)
-    short_rows: int = 0
 
 
 class RecordFile(Protocol):

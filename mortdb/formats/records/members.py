@@ -29,9 +29,10 @@ from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.options import ReadOptions
+from mortdb.formats.records.batch import Batch
 from mortdb.formats.records.dates import check_date_format
 from mortdb.formats.records.fields import column_meaning, find_columns, find_selected
-from mortdb.formats.records.files import Batch, open_records, sha256
+from mortdb.formats.records.files import open_records, sha256
 from mortdb.formats.records.identity import read_identities
 from mortdb.formats.records.values import DATES, NO_SEX, CellReader, Parsed, UnclearError, distinct, shown
 from mortdb.formats.source import reading

@@ -12,7 +12,7 @@ import pyarrow.parquet
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats import limits
-from mortdb.formats.records.files import Batch
+from mortdb.formats.records.batch import Batch
 
 MAX_ROWS = 500_000_000
 MAX_CELL = 1000

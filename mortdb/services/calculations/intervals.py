@@ -14,8 +14,10 @@ from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisors_
 from mortdb.actuarial.annuities.divisors import divisor, male_weights
 from mortdb.actuarial.annuities.liability import Claim, claims, cohort_q
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.recipes.recipe import ModelSource, StepCall
+from mortdb.actuarial.recipes.recipe import ModelSource
 from mortdb.actuarial.settings import LEVEL, one_of, read_settings
+from mortdb.actuarial.steps.following import origins_after
+from mortdb.actuarial.steps.step import StepCall
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import PENSION_AGE, Array
@@ -149,7 +151,8 @@ class _Forecast:
         """Run any bootstrap, and tell the user what the interval will mean."""
         simulation, tell = self._simulation, self.session.tell
         with at(self.ref):
-            simulator = Simulator(self._fitted, simulation, self.surface, self.session.progress, self._steps)
+            origins = origins_after(self._fitted, self._steps)
+            simulator = Simulator(self._fitted, simulation, self.surface, self.session.progress, origins)
         last = max(
             cells.years[np.flatnonzero(cells.used.any(axis=0))[-1]] for cells in self._fitted.cells.values()
         )

@@ -12,7 +12,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.annuities.comparison import compare_measures, compare_rates, relative, shared_grid
 from mortdb.actuarial.annuities.liability import Portfolio
 from mortdb.actuarial.recipes.attribution import attribute, changes
-from mortdb.actuarial.recipes.recipe_changes import RecipeChange, Plain, source_text, value_text
+from mortdb.actuarial.recipes.recipe_changes import Plain, RecipeChange, source_text, value_text
 from mortdb.actuarial.terms import Array
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions

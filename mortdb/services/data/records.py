@@ -19,7 +19,7 @@ from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
 if TYPE_CHECKING:
-    from mortdb.formats.records.members import MemberReading
+    pass
 
 _LISTED_ROWS = 50
 

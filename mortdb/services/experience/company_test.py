@@ -6,9 +6,10 @@ from typing import Any
 
 from mortdb._rows import Rows
 from mortdb.actuarial.experience.company_test import BETAS, Outcome
-from mortdb.actuarial.recipes.recipe import BasisSource, Recipe, StepCall
+from mortdb.actuarial.recipes.recipe import BasisSource, Recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps.company_test import CompanyTestSettings, run_tests
+from mortdb.actuarial.steps.step import StepCall
 from mortdb.services.bases.building import draft, prepare
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session

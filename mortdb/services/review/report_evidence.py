@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from mortdb.actuarial.annuities.comparison import grid
 from mortdb.actuarial.experience.experience import compare_deaths
+from mortdb.actuarial.steps.following import is_stochastic, origins_after
 from mortdb.actuarial.terms import overlap
-from mortdb.actuarial.uncertainty.simulation import Simulation, is_stochastic, lifetime_fan
+from mortdb.actuarial.uncertainty.simulation import Simulation, lifetime_fan
 from mortdb.errors import FitError, InputError, NotFoundError
 from mortdb.reports.review_content import FAN_PROBABILITIES, Deaths, Outlook, ShownVersion, Subject
 from mortdb.services.catalogue import Catalogue
@@ -33,7 +34,8 @@ def projection(
     years = range(max(start, grid(surface).years.start), result.years.stop)
     steps = unfolded(catalogue, ref)[1].steps
     try:
-        fan = lifetime_fan(fitted, surface, terms.age, years, FAN_PROBABILITIES, _SIMULATION, steps)
+        origins = origins_after(fitted, steps)
+        fan = lifetime_fan(fitted, surface, terms.age, years, FAN_PROBABILITIES, _SIMULATION, origins)
     except (FitError, InputError) as error:
         return replace(result, problem=str(error))
     return replace(result, fan=fan)

@@ -10,6 +10,7 @@ from mortdb.actuarial.closing import closed_rates
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import parse_recipe
+from mortdb.actuarial.steps.following import is_stochastic, origins_after
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import to_hazard
 from mortdb.actuarial.uncertainty import simulation
@@ -20,9 +21,7 @@ from mortdb.actuarial.uncertainty.simulation import (
     Simulator,
     ends,
     forecasts_of,
-    is_stochastic,
     lifetime_fan,
-    origins_after,
     replicates,
     simulate,
 )
@@ -276,7 +275,7 @@ def test_no_quantile_or_interval_follows_a_step_that_replaces_the_forecast(step)
     assert is_stochastic(built.fitted)
     assert not is_stochastic(built.fitted, steps)
     with pytest.raises(InputError, match=message):
-        Simulator(built.fitted, Simulation(), built.surface, steps=steps)
+        origins_after(built.fitted, steps)
 
 
 def test_the_quantile_step_needs_a_stochastic_model():
