@@ -1,10 +1,11 @@
 """What every service is handed: the database, a way to reach the user, and the clock."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.storage.database import Database
 
@@ -17,6 +18,11 @@ class Session:
     tell: Callable[[str], None] = logging.getLogger("mortdb").warning
     progress: Progress = no_progress
     now: Callable[[], datetime] = lambda: datetime.now(UTC)
+
+    def warn(self, findings: Iterable[Finding]) -> None:
+        """Tell each finding on a line of its own."""
+        for finding in findings:
+            self.tell(str(finding))
 
     def today(self) -> date:
         return self.now().astimezone(UTC).date()

@@ -16,7 +16,7 @@ from mortdb.storage.journal import Journal
 from mortdb.storage.location import locate
 
 # The newest migration. It is named here so that checking a database does not import Alembic.
-REVISION = "0001"
+REVISION = "0002"
 
 
 class Database:

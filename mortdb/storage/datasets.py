@@ -4,14 +4,17 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Table, select
 
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import span_text
 from mortdb.storage import bulk, tables
 from mortdb.storage.arrays import KEYS, grid_columns, read_grids
+from mortdb.storage.findings import finding_rows
 from mortdb.storage.hashes import columns_key, key
 from mortdb.storage.journal import Journal
+from mortdb.storage.splits import load_split, split_key, split_rows
 
 _COUNTS = ("deaths", "exposure")
 
@@ -72,7 +75,14 @@ def load(connection: Connection, dataset: Dataset) -> Observations:
     )
     deaths, exposure = ({sex: grid[name] for sex, grid in grids.items()} for name in _COUNTS)
     return Observations(
-        dataset.ages, dataset.years, deaths, exposure, dataset.age_basis, dataset.weight, dataset.open_age
+        dataset.ages,
+        dataset.years,
+        deaths,
+        exposure,
+        dataset.age_basis,
+        dataset.weight,
+        dataset.open_age,
+        load_split(connection, dataset.event_id),
     )
 
 
@@ -81,20 +91,25 @@ def _columns(data: Observations) -> dict[str, Any]:
     return grid_columns(data.ages, data.years, by_sex)
 
 
-def _fingerprint(about: Mapping[str, Any], columns: Mapping[str, Any]) -> str:
-    figures = columns_key({name: columns[name] for name in KEYS + _COUNTS})
-    return key([about["age_basis"], about["weight"], about["open_age"], figures])
+def _fingerprint(about: Mapping[str, Any], rows: Mapping[str, bulk.Columns]) -> str:
+    figures = columns_key({name: rows["observations"][name] for name in KEYS + _COUNTS})
+    parts = [about["age_basis"], about["weight"], about["open_age"], figures]
+    # Only a split with factors counts, so that an import without them keeps its fingerprint.
+    if bulk.count(rows.get("factors", {})):
+        parts.append(split_key(rows["factors"], rows["factor_cells"]))
+    return key(parts)
 
 
 def fingerprint(data: Observations) -> str:
     """Covers the figures and what they mean, and not the files that they came in."""
     about = {"age_basis": data.age_basis, "weight": data.weight, "open_age": data.open_age}
-    return _fingerprint(about, _columns(data))
+    split = {table.name: columns for table, columns in split_rows(data.split).items()}
+    return _fingerprint(about, {"observations": _columns(data), **split})
 
 
 def stored_fingerprint(rows: Mapping[str, bulk.Columns]) -> str:
     """The fingerprint that an event's rows give."""
-    return _fingerprint(bulk.records(rows["datasets"])[0], rows["observations"])
+    return _fingerprint(bulk.records(rows["datasets"])[0], rows)
 
 
 def file_rows(files: Iterable[RecordedFile]) -> list[dict[str, Any]]:
@@ -115,6 +130,7 @@ def add(
     files: Iterable[RecordedFile],
     description: str,
     simulated: bool,
+    findings: Iterable[Finding] = (),
 ) -> Dataset:
     columns = _columns(data)
     header: dict[str, Any] = {
@@ -137,6 +153,12 @@ def add(
     detail = (
         f"{'Simulated: ages' if simulated else 'Ages'} {dataset.ages_text}, years {span_text(data.years)}"
     )
-    rows = {tables.datasets: [header], tables.observations: columns, tables.source_files: file_rows(files)}
-    journal.record("import", dataset.ref, detail, rows)  # type: ignore[arg-type]
+    rows: dict[Table, bulk.Given] = {
+        tables.datasets: [header],
+        tables.observations: columns,
+        tables.source_files: file_rows(files),
+        tables.findings: finding_rows(dataset.event_id, findings),
+    }
+    rows.update(split_rows(data.split))
+    journal.record("import", dataset.ref, detail, rows)
     return dataset

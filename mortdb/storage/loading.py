@@ -11,6 +11,7 @@ from mortdb.storage.database import Database, revision_of
 from mortdb.storage.dump import Backup, damaged, refusing_damage
 from mortdb.storage.entries import Entry, tables_at
 from mortdb.storage.integrity import Audit, Fault
+from mortdb.storage.recipe_facts import missing_facts
 from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import audit_events
 
@@ -39,7 +40,9 @@ def load(db: Database, source: Backup, action: str, progress: Progress, *, accep
             _refuse_altered(source.label, audit.findings)
         detail = f"From {source.label}, whose head was {audit.head}"
         accepted = "".join(f"\nAccepted: {finding}" for finding in audit.findings)
-        db.journal(connection).record(action, "database", detail + accepted)
+        db.journal(connection).record(
+            action, "database", detail + accepted, missing_facts(connection, source.revision)
+        )
         if db.dialect == "postgresql":
             connection.exec_driver_sql(f"ANALYZE {', '.join(tables)}")
     return audit

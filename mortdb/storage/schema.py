@@ -18,6 +18,7 @@ from mortdb import _resources
 from mortdb.errors import DatabaseError, RefusedError
 from mortdb.storage import database, engines, roles
 from mortdb.storage.database import Database, revision_of
+from mortdb.storage.recipe_facts import missing_facts
 from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import metadata
 from mortdb.storage.views import VIEWS
@@ -116,7 +117,9 @@ def _upgrade(db: Database, connection: Connection, found: str) -> str:
     rules.remove(connection)
     migrate(connection, database.REVISION)
     rules.install(connection)
-    db.journal(connection).record("upgrade", "schema", f"From {found} to {database.REVISION}")
+    db.journal(connection).record(
+        "upgrade", "schema", f"From {found} to {database.REVISION}", missing_facts(connection, found)
+    )
     return f"Upgraded the schema of {db.label} from {found} to {database.REVISION}.{kept}"
 
 

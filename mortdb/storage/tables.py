@@ -26,6 +26,8 @@ from sqlalchemy import (
     TypeDecorator,
 )
 
+from mortdb.actuarial.data.split import FIGURE_COLUMNS
+
 metadata = MetaData()
 
 
@@ -71,8 +73,8 @@ def _optional(name: str, kind: Any = Text) -> Column[Any]:
     return Column(name, kind)
 
 
-def _reference(name: str, table: str, *, optional: bool = False) -> Column[Any]:
-    return Column(name, Integer, ForeignKey(f"{table}.event_id"), nullable=optional)
+def _reference(name: str, table: str, *, optional: bool = False, key: bool = False) -> Column[Any]:
+    return Column(name, Integer, ForeignKey(f"{table}.event_id"), nullable=optional, primary_key=key)
 
 
 audit_events = Table(
@@ -135,6 +137,21 @@ observations = _table(
     _optional("deaths", Double),
     _optional("exposure", Double),
     counts_are_not_negative="deaths >= 0 AND exposure >= 0",
+)
+
+# A dataset's rating factors. `levels` is a JSON list.
+factors = _table("factors", _key("line"), _column("name"), _column("levels"))
+
+# `levels` is each factor's level, by its place from 0, with spaces between.
+factor_cells = _table(
+    "factor_cells",
+    _key("line"),
+    _column("sex"),
+    _column("year", Integer),
+    _column("age", Integer),
+    _column("levels"),
+    *(_optional(name, Double) for name in FIGURE_COLUMNS),
+    figures_are_not_negative=" AND ".join(f"{name} >= 0" for name in FIGURE_COLUMNS),
 )
 
 runs = _table(
@@ -245,9 +262,38 @@ notes = _table(
     Index("notes_version", "version_id"),
 )
 
+# `input_id` is a dataset or a version that the version's recipe reads.
+version_inputs = _table(
+    "version_inputs", _key("line"), _reference("version_id", "versions"), _column("input_id", Integer)
+)
+
+# The parameters of a version whose source is a given law. `position` is the birth decade.
+law_parameters = _table(
+    "law_parameters",
+    _key("line"),
+    _reference("version_id", "versions"),
+    _column("sex"),
+    _column("name"),
+    _optional("position", Integer),
+    _column("value", Double),
+)
+
+# `subject_id` is the dataset, version or set that the event stored or proposed.
+findings = _table(
+    "findings",
+    _key("line"),
+    _column("subject_id", Integer),
+    _column("kind"),
+    _optional("sex"),
+    _column("place"),
+    _column("message"),
+    Index("findings_subject", "subject_id", "event_id"),
+)
+
+# One event holds one decision, or one on each member of a set. So a set has one time in the record.
 decisions = _table(
     "decisions",
-    _reference("version_id", "versions"),
+    _reference("version_id", "versions", key=True),
     _column("basis"),  # the version's, repeated so that one index finds what is in force
     _column("decision"),
     _optional("effective", Date),
@@ -258,6 +304,25 @@ decisions = _table(
     Index("decisions_in_force", "basis", "effective", "event_id"),
     decision_is_known="decision IN ('published', 'proposed', 'approved', 'rejected', 'withdrawn')",
     effective_date_is_given="effective IS NOT NULL OR decision IN ('rejected', 'withdrawn')",
+)
+
+# A set is stored by the event that proposes it. Its members may be in force already.
+sets = _table(
+    "sets",
+    _column("name"),
+    _column("version", Integer),
+    _column("effective", Date),
+    Index("sets_name_version", "name", "version", unique=True),
+)
+
+set_members = _table("set_members", _reference("version_id", "versions", key=True))
+
+set_decisions = _table(
+    "set_decisions",
+    _reference("set_id", "sets"),
+    _column("decision"),
+    _column("reason"),
+    decision_is_known="decision IN ('proposed', 'approved', 'rejected', 'withdrawn')",
 )
 
 # One event holds one printed table. A later event for the same source and table supersedes it.
@@ -307,6 +372,21 @@ job_runs = _table(
     _optional("review_page"),
     _column("next_due_at", Moment),
     Index("job_runs_job", "job_id", "event_id"),
+)
+
+# What came of posting a job's run to the webhook. A run's newest row says whether it is still owed.
+job_posts = _table(
+    "job_posts", _reference("run_id", "job_runs"), _column("delivered", Boolean), _column("message")
+)
+
+# Findings of `verify` that the owner has accepted. `evidence` is a hash of the faulty event as it then was.
+acknowledgements = _table(
+    "acknowledgements",
+    _key("line"),
+    _optional("faulty_event", Integer),
+    _column("subject"),
+    _column("problem"),
+    _column("evidence"),
 )
 
 

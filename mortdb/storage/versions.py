@@ -9,14 +9,17 @@ from typing import Any
 from sqlalchemy import Connection, Table, func, select
 
 from mortdb._rows import Rows
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.build import Built
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.storage import bulk, tables
 from mortdb.storage.arrays import KEYS, grid_columns, read_grids
 from mortdb.storage.datasets import RecordedFile, file_rows
+from mortdb.storage.findings import finding_rows
 from mortdb.storage.hashes import columns_key, key
 from mortdb.storage.journal import Journal
+from mortdb.storage.recipe_facts import facts_of
 from mortdb.storage.runs import SOFTWARE
 
 RATE_COLUMNS = ("mu", "q", "e", "cohort_q", "cohort_e")
@@ -129,6 +132,7 @@ def add(
     input_key: str,
     files: Iterable[RecordedFile] = (),
     notes: Iterable[str] = (),
+    findings: Iterable[Finding] = (),
     simulated: bool = False,
     run_id: int | None = None,
     job_id: int | None = None,
@@ -166,6 +170,8 @@ def add(
     version = Version(journal.next_id, **header)
     rows[tables.versions] = [{**header, "recipe": bulk.to_json(recipe)}]
     rows[tables.notes] = [{"version_id": version.event_id, "kind": "build", "text": text} for text in notes]
+    rows[tables.findings] = finding_rows(version.event_id, findings)
+    rows.update(facts_of(journal.connection, version.event_id, recipe))
     if published_from:
         decision = {"decision": "published", "effective": published_from, "reason": version.description}
         rows[tables.decisions] = [{"version_id": version.event_id, "basis": basis, **decision}]

@@ -59,7 +59,7 @@ def _flag(source: str) -> str:
 
 def _last_decision(alias: str, *decisions: str) -> str:
     among = ", ".join(f"'{decision}'" for decision in decisions)
-    return f"""LEFT JOIN decisions {alias} ON {alias}.event_id =
+    return f"""LEFT JOIN decisions {alias} ON {alias}.version_id = v.event_id AND {alias}.event_id =
         (SELECT max(o.event_id) FROM decisions o WHERE o.version_id = v.event_id AND o.decision IN ({among}))
     LEFT JOIN audit_events {alias}e ON {alias}e.id = {alias}.event_id"""
 
@@ -70,6 +70,10 @@ _EACH_SEX = "r.sex IN ('female', 'male', 'unisex')"
 _APPROVED = (
     "versions v JOIN decisions d ON d.version_id = v.event_id AND d.decision IN ('approved', 'published')"
 )
+
+# The status of the version `v`.
+_STATUS = """coalesce((SELECT o.decision FROM decisions o WHERE o.version_id = v.event_id
+    ORDER BY o.event_id DESC LIMIT 1), 'draft')"""
 
 # Each approval opens its own period, and cuts short the one period that covered its effective date.
 # Only a back-dated one can have an end from the start, so only then is one searched for.
@@ -121,7 +125,8 @@ _ALL = [
         "Which version was in force on which dates, as known when. An open end is 9999-12-31.",
         "p.basis; v.version; d.effective AS valid_from; p.valid_to; p.known_from;"
         "coalesce(p.known_to, {last_moment}) AS known_to",
-        """periods p JOIN decisions d ON d.event_id = p.approval JOIN versions v ON v.event_id = d.version_id
+        """periods p JOIN decisions d ON d.event_id = p.approval AND d.basis = p.basis
+        JOIN versions v ON v.event_id = d.version_id
         WHERE d.effective < p.valid_to AND NOT v.retires""",
         _PERIODS,
     ),
@@ -202,6 +207,64 @@ _ALL = [
         e.actor; r.event_id""",
         """job_runs r JOIN jobs j ON j.event_id = r.job_id JOIN audit_events e ON e.id = r.event_id
         LEFT JOIN versions v ON v.event_id = r.version_id""",
+    ),
+    View(
+        "report_sets",
+        "Every version of every set, with a row for each member.",
+        """s.name; s.version; CASE WHEN d.decision IS NOT NULL THEN d.decision
+            WHEN EXISTS (SELECT 1 FROM sets n WHERE n.name = s.name AND n.version > s.version)
+            THEN 'superseded' ELSE 'proposed' END AS status;
+        s.effective; v.basis; v.version AS basis_version;
+        pe.actor AS proposed_by; pe.recorded_at{utc} AS proposed_at; p.reason AS proposal_reason;
+        de.actor AS decided_by; de.recorded_at{utc} AS decided_at; d.reason AS decision_reason""",
+        """sets s JOIN set_members m ON m.event_id = s.event_id JOIN versions v ON v.event_id = m.version_id
+        JOIN set_decisions p ON p.event_id = s.event_id JOIN audit_events pe ON pe.id = s.event_id
+        LEFT JOIN set_decisions d ON d.set_id = s.event_id AND d.decision <> 'proposed'
+        LEFT JOIN audit_events de ON de.id = d.event_id""",
+    ),
+    View(
+        "report_dependencies",
+        "What every version rests on, through any number of steps.",
+        """v.basis; v.version; CASE WHEN d.event_id IS NULL THEN 'basis' ELSE 'dataset' END AS input_kind;
+        coalesce(d.name, w.basis) AS input_name; coalesce(d.version, w.version) AS input_version; r.depth""",
+        """(SELECT version_id, input_id, min(depth) AS depth FROM rests_on GROUP BY version_id, input_id) r
+        JOIN versions v ON v.event_id = r.version_id
+        LEFT JOIN datasets d ON d.event_id = r.input_id LEFT JOIN versions w ON w.event_id = r.input_id""",
+        # An input is older than what rests on it, so the search ends.
+        """WITH RECURSIVE rests_on (version_id, input_id, depth) AS (
+            SELECT version_id, input_id, 1 FROM version_inputs
+            UNION
+            SELECT r.version_id, i.input_id, r.depth + 1 FROM rests_on r
+            JOIN version_inputs i ON i.version_id = r.input_id AND i.input_id < i.version_id
+        )
+        """,
+    ),
+    View(
+        "report_findings",
+        "The findings on every dataset, version and set. A version has those of its last proposal, if any.",
+        """coalesce(d.name, v.basis, s.name) || '@' || CAST(coalesce(d.version, v.version, s.version) AS text)
+            AS subject; f.kind; f.sex; f.message; f.place;
+        CASE WHEN d.event_id IS NOT NULL THEN 'dataset' WHEN v.event_id IS NOT NULL THEN 'basis'
+            ELSE 'set' END AS subject_kind; e.recorded_at{utc} AS recorded_at""",
+        """findings f JOIN audit_events e ON e.id = f.event_id
+        LEFT JOIN datasets d ON d.event_id = f.subject_id LEFT JOIN versions v ON v.event_id = f.subject_id
+        LEFT JOIN sets s ON s.event_id = f.subject_id
+        WHERE f.event_id = coalesce((SELECT max(p.event_id) FROM decisions p
+            WHERE p.version_id = f.subject_id AND p.decision = 'proposed'), f.subject_id)""",
+    ),
+    View(
+        "report_basis_parameters",
+        "Makeham's parameters, ratios and other figures of every version's source and steps, drafts too.",
+        f"v.basis; v.version; p.step; p.sex; p.name; p.position; p.value; {_STATUS} AS status",
+        """versions v JOIN (
+            SELECT event_id AS version_id, step, sex, name, position, value FROM step_results
+            UNION ALL
+            SELECT version_id, 0, sex, name, position, value FROM law_parameters
+            UNION ALL
+            SELECT w.event_id, 0, f.sex, f.name, f.position, f.value FROM versions w
+            JOIN runs r ON r.event_id = w.run_id AND r.model = 'makeham'
+            JOIN parameters f ON f.event_id = r.event_id
+        ) p ON p.version_id = v.event_id""",
     ),
 ]
 

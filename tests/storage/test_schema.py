@@ -125,7 +125,7 @@ def test_an_upgrade_keeps_the_record_the_rules_and_the_roles(site, next_release)
     if site.server:
         with pytest.raises(RefusedError, match=r"Only the owner .* may upgrade it"):
             upgrade(site.db("actuary"))
-    assert "from 0001 to 9000" in upgrade(site.db())
+    assert "from 0002 to 9000" in upgrade(site.db())
     assert verify(site.session(), head=head).ok
     with site.client() as client, pytest.raises(DRIVER_ERRORS, match="cannot be changed"):
         client.execute("UPDATE rates SET extra = 1")
@@ -137,10 +137,10 @@ def test_a_file_is_copied_before_it_is_upgraded(file_site, next_release):
     before = file_site.counts()
     next_release()
     said = upgrade(file_site.db())
-    (copy,) = Path(file_site.name).parent.glob("*-schema-0001-*.db")
+    (copy,) = Path(file_site.name).parent.glob("*-schema-0002-*.db")
     assert str(copy) in said
     assert Site(str(copy)).counts() == before
-    assert Site(str(copy)).query("SELECT * FROM mortdb_schema") == [("0001",)]
+    assert Site(str(copy)).query("SELECT * FROM mortdb_schema") == [("0002",)]
 
 
 def test_a_failed_migration_leaves_the_database_as_it_was(site, next_release, monkeypatch):

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.actuarial.data.observations import Cells, Observations
-from mortdb.actuarial.data.scope import Finding, Scope
+from mortdb.actuarial.data.scope import Scope
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, overlap
 
-__all__ = ["KINDS", "Finding", "check", "flow_ratio"]
+__all__ = ["KINDS", "check", "flow_ratio"]
 
 KINDS = ("gap", "incomplete-year", "age-basis", "outlier", "flow-ratio")
 
@@ -131,10 +132,10 @@ def _half_year_at_birth(cells: Cells, scope: Scope) -> Iterator[Finding]:
     if looks_like != cells.age_basis:
         yield Finding(
             "age-basis",
-            scope.sex,
-            tuple((0, year) for year in scope.years),
-            f"{scope.sex}: the exposure at age 0 is {100 * share:.0f} % of that at age 1, "
+            f"the exposure at age 0 is {100 * share:.0f} % of that at age 1, "
             f"as under {looks_like}, but the age basis is {cells.age_basis}.",
+            scope.sex,
+            cells=tuple((0, year) for year in scope.years),
         )
 
 
@@ -161,11 +162,11 @@ def _age_shift(cells: Cells, scope: Scope) -> Iterator[Finding]:
         ages = [age for age, is_old in zip(cells.ages[1:], old, strict=True) if is_old]
         yield Finding(
             "age-basis",
-            scope.sex,
-            tuple((age, year) for age in ages for year in scope.years),
-            f"{scope.sex}: the cohorts shrink as if the deaths were {abs(shift):.1f} years out in age, which "
+            f"the cohorts shrink as if the deaths were {abs(shift):.1f} years out in age, which "
             f"suggests {'year-end' if shift > 0 else 'last-birthday'} deaths with "
             f"{'last-birthday' if shift > 0 else 'year-end'} exposure. Check the age basis.",
+            scope.sex,
+            cells=tuple((age, year) for age in ages for year in scope.years),
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mortdb.actuarial.data.split import Split
 from mortdb.actuarial.terms import Array, overlap, span_text, within
 from mortdb.errors import InputError
 
@@ -16,6 +17,7 @@ class Observations:
     """A dataset's content. Each array is ages by years, and NaN is a missing cell.
 
     `open_age`, where there is one, is the last of `ages` and holds everyone of that age or older.
+    `split` holds the same cells by rating factor, where the import kept them.
     """
 
     ages: range
@@ -25,6 +27,7 @@ class Observations:
     age_basis: str
     weight: str = "lives"
     open_age: int | None = None
+    split: Split | None = None
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -76,6 +79,7 @@ class Observations:
         return replace(
             self,
             years=kept,
+            split=None if self.split is None else self.split.rows(np.isin(self.split.year, kept)),
             deaths={sex: counts[:, columns] for sex, counts in self.deaths.items()},
             exposure={sex: counts[:, columns] for sex, counts in self.exposure.items()},
         )

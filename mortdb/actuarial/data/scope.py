@@ -1,4 +1,4 @@
-"""What a check of the data finds, and how it is worded."""
+"""The cells that a check of the data looks at, and how its findings are worded."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,25 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, spans_text
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One kind of fault in one sex. `cells` holds each (age, year) concerned, and `message` is a sentence."""
-
-    kind: str
-    sex: str
-    cells: tuple[tuple[int, int], ...]
-    message: str
-
-    @property
-    def ages(self) -> list[int]:
-        return sorted({age for age, _ in self.cells})
-
-    @property
-    def years(self) -> list[int]:
-        return sorted({year for _, year in self.cells})
 
 
 @dataclass(frozen=True)
@@ -45,7 +28,7 @@ class Scope:
         return tuple((self.data.ages[row], self.data.years[column]) for row, column in np.argwhere(marked))
 
     def year(self, kind: str, year: int, message: str) -> Finding:
-        return Finding(kind, self.sex, tuple((age, year) for age in self.ages), f"{self.sex}: {message}")
+        return Finding(kind, message, self.sex, cells=tuple((age, year) for age in self.ages))
 
     def many(
         self, kind: str, marked: NDArray[np.bool_], what: str, size: Array | None = None
@@ -58,12 +41,12 @@ class Scope:
         where = f"{len(cells)} cells, at {_brief('age', ages)} and {_brief('year', years)}"
         if len(cells) == 1:
             where = f"age {ages[0]} in {years[0]}"
-        message = f"{self.sex}: {what}: {where}."
+        message = f"{what}: {where}."
         if size is not None:
             worst = int(np.argmax(np.abs(np.log(np.clip(size[marked], 1e-9, 1e9)))))
             furthest = f"The furthest is {size[marked][worst]:.2f}, at age {ages[worst]} in {years[worst]}."
             message += f" The ratio is {size[marked][0]:.2f}." if len(cells) == 1 else f" {furthest}"
-        yield Finding(kind, self.sex, cells, message)
+        yield Finding(kind, message, self.sex, cells=cells)
 
 
 def _brief(what: str, numbers: list[int]) -> str:

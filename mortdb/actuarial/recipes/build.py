@@ -1,12 +1,13 @@
 """From a recipe and its inputs to rates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mortdb.actuarial.annuities.divisor_tables import divisor_rows
 from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fit, Fitted
@@ -30,6 +31,7 @@ class Built:
     divisors: list[dict[str, Any]]
     results: list[tuple[int, StepResult]]
     notes: list[str]
+    findings: list[Finding] = field(default_factory=list)
 
 
 def fit_source(source: ModelSource, inputs: Inputs) -> Fitted:
@@ -111,15 +113,17 @@ def evaluate(recipe: Recipe, inputs: Inputs, fitted: Fitted | None = None) -> Bu
         fitted = fit_source(recipe.source, inputs)
     surface = source_surface(recipe.source, inputs, fitted)
     notes, results, divisors = fitted.notes if fitted else [], [], []
+    findings: list[Finding] = []
     for place, call in enumerate(recipe.steps, 1):
         context = StepContext(inputs, fitted, recipe.steps[: place - 1])
         with at(f"[[step]] {place} ({call.name})"):
             surface = STEPS[call.name].apply(surface, call.settings, context)
         notes += [f"Step {place} ({call.name}): {note}" for note in context.notes]
         results += [(place, result) for result in context.results]
+        findings += context.findings
     if len({(rates.ages, rates.years) for rates in surface.values()}) != 1:
         raise InputError("The sexes cover different ages or years. Make one basis for each sex.")
     for table in recipe.divisors:
         with at(f'[[divisors]] "{table.name}"'):
             divisors += divisor_rows(surface, table)
-    return Built(dict(sorted(surface.items())), fitted, divisors, results, notes)
+    return Built(dict(sorted(surface.items())), fitted, divisors, results, notes, findings)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.settings import plain_settings
@@ -31,7 +32,7 @@ class StepResult(NamedTuple):
 
 @dataclass(frozen=True)
 class StepContext:
-    """What a step may read, and where it reports. Notes and results are stored with the version.
+    """What a step may read, and where it reports. Notes, results and findings are stored with the version.
 
     `fitted` is the recipe's source, if that is a model, and `earlier` the steps that have run since.
     """
@@ -41,6 +42,7 @@ class StepContext:
     earlier: Sequence[StepCall] = ()
     notes: list[str] = field(default_factory=list)
     results: list[StepResult] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
 
 def same_origins(origins: Origins, settings: Any) -> Origins:

@@ -184,6 +184,21 @@ def law_surface(content: Mapping[str, Any]) -> Surface:
     return surface
 
 
+def law_parameters(content: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each law's figures in the form a + b·e^(cx), whatever form it was printed in."""
+    settings, by_sex = _read(content)
+    rows = []
+    for sex, entries in by_sex.items():
+        for entry in entries:
+            law = entry.law(settings)
+            figures = {"a": law.a, "b": law.b, "c": law.c}
+            if law.omega is not None:
+                figures |= {"omega": law.omega, "k": law.k}
+            for name, value in figures.items():
+                rows.append({"sex": sex, "name": name, "position": entry.birth_decade, "value": float(value)})
+    return rows
+
+
 def describe(content: Mapping[str, Any]) -> list[str]:
     """The formula with its parameters, one line for each law, and where it holds."""
     settings, by_sex = _read(content)

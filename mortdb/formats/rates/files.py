@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import describe
 from mortdb.errors import InputError
 from mortdb.formats import layout
@@ -38,6 +39,7 @@ class RateFile:
     content: dict[str, Any]
     files: tuple[SourceFile, ...]
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
 
 
 def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path()) -> RateFile:

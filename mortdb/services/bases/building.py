@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.recipes.build import Built, evaluate, fit_source, require_convergence
@@ -39,6 +40,7 @@ class Prepared:
     simulated: bool
     files: tuple[RecordedFile, ...]
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
 
     def matches(self, connection: Connection, version: Version) -> bool:
         """Whether a version has this recipe and these inputs.
@@ -66,6 +68,7 @@ def prepare(
     )
     source, dataset_id = recipe.source, None
     notes: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
     if isinstance(source, ModelSource):
         window = source.window.filled(MODELS[source.model], catalogue.observations(source.window.data))
         source, dataset_id = replace(source, window=window), catalogue.dataset(window.data).event_id
@@ -76,6 +79,7 @@ def prepare(
         read = read_rate_file(Path(source.file), settings, folder)
         source = FileSource(Path(source.file).name, _without_folders(plain_settings(settings)), read.content)
         files, notes = (*files, *read.files), tuple(read.notes)
+        findings = tuple(read.findings)
     recipe = replace(recipe, source=source)
     if recipe.monitor and recipe.monitor.data:
         with at("[monitor]"):
@@ -94,6 +98,7 @@ def prepare(
         simulated,
         (*files,),
         notes,
+        findings,
     )
 
 
@@ -150,6 +155,7 @@ def compute(session: Session, prepared: Prepared) -> Built:
         raise (_keep_failure(session, prepared, fitted, error) if fitted else error) from None
     for note in (*prepared.notes, *built.notes):
         session.tell(note)
+    session.warn((*prepared.findings, *built.findings))
     return built
 
 
@@ -171,6 +177,7 @@ def store_version(
         input_key=prepared.input_key,
         files=prepared.files,
         notes=(*prepared.notes, *built.notes),
+        findings=(*prepared.findings, *built.findings),
         simulated=prepared.simulated,
         run_id=_store_run(journal, prepared, built.fitted).event_id if built.fitted else None,
         job_id=job_id,

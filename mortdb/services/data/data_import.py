@@ -101,11 +101,17 @@ def import_dataset(
         **spans,
     )
     tell_changes(session, observations, earlier)
-    tell_findings(session, observations)
+    findings = tell_findings(session, observations)
     if dry_run:
         return preview(name, observations, earlier)
     return store_dataset(
-        session, name, observations, reading.sources, description=description, simulated=simulated
+        session,
+        name,
+        observations,
+        reading.sources,
+        description=description,
+        simulated=simulated,
+        findings=findings,
     )
 
 

@@ -4,6 +4,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.data import checks
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.revisions import CellChange, revisions
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
@@ -13,13 +14,13 @@ from mortdb.services.session import Session
 _SHOWN_AT_IMPORT = 12
 
 
-def tell_findings(session: Session, observations: Observations, *, flows: bool = True) -> None:
+def tell_findings(session: Session, observations: Observations, *, flows: bool = True) -> list[Finding]:
     """Warn of what `check_dataset` would find. `flows` is false where joining and leaving are on record."""
     findings = [finding for finding in checks.check(observations) if flows or finding.kind != "flow-ratio"]
-    for finding in findings[:_SHOWN_AT_IMPORT]:
-        session.tell(f"Warning ({finding.kind}): {finding.message}")
+    session.warn(findings[:_SHOWN_AT_IMPORT])
     if len(findings) > _SHOWN_AT_IMPORT:
         session.tell(f"There are {len(findings) - _SHOWN_AT_IMPORT} more warnings: see `mortdb data check`.")
+    return findings
 
 
 def check_dataset(
@@ -33,17 +34,14 @@ def check_dataset(
     findings = checks.check(data, _span("ages", ages, data.ages, ref), _span("years", years, data.years, ref))
     if cells:
         rows = (
-            (finding.kind, finding.sex, age, year, *_figures(data, finding.sex, age, year))
+            (finding.kind, finding.sex, age, year, *_figures(data, str(finding.sex), age, year))
             for finding in findings
             for age, year in finding.cells
         )
         return Rows.of(("kind", "sex", "age", "year", "deaths", "exposure"), rows)
     return Rows.of(
         ("kind", "sex", "cells", "message"),
-        (
-            (each.kind, each.sex, len(each.cells), each.message.removeprefix(f"{each.sex}: "))
-            for each in findings
-        ),
+        ((each.kind, each.sex, len(each.cells), each.message) for each in findings),
     )
 
 

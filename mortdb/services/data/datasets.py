@@ -7,6 +7,7 @@ import numpy as np
 
 from mortdb._rows import Rows
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.arguments import free_text, new_name
@@ -32,6 +33,7 @@ def store_dataset(
     *,
     description: str = "",
     simulated: bool = False,
+    findings: Iterable[Finding] = (),
 ) -> Stored:
     """Store the next version, unless the newest holds the same figures."""
     name, description = new_name(name, "dataset"), free_text(description, "description", required=False)
@@ -41,7 +43,9 @@ def store_dataset(
         # Calling known figures simulated is news; leaving the flag out never makes them real.
         if held and held[-1].fingerprint == fingerprint and held[-1].simulated >= simulated:
             return Stored(held[-1].ref, new=False)
-        dataset = datasets.add(journal, name, len(held) + 1, observations, files, description, simulated)
+        dataset = datasets.add(
+            journal, name, len(held) + 1, observations, files, description, simulated, findings
+        )
     return Stored(dataset.ref, new=True)
 
 

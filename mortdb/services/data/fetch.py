@@ -71,10 +71,16 @@ def fetch(
     observations = to_observations(reading, basis, years=span, tell=session.tell)
     session.tell(f"The age basis is {basis}. {office.credit}.")
     tell_changes(session, observations, earlier)
-    tell_findings(session, observations)
+    findings = tell_findings(session, observations)
     if dry_run:
         return preview(name, observations, earlier)
     description = f"{description} ({office.credit})" if description else office.credit
     return store_dataset(
-        session, name, observations, reading.sources, description=description, simulated=simulated
+        session,
+        name,
+        observations,
+        reading.sources,
+        description=description,
+        simulated=simulated,
+        findings=findings,
     )

@@ -26,7 +26,7 @@ def recipe_findings(catalogue: Catalogue, recipe: Recipe) -> list[RecipeFinding]
     for ref in recipe.references()[0]:
         data = catalogue.observations(ref)
         if not (isinstance(source, ModelSource) and source.window.data == ref):
-            found += [RecipeFinding(ref, f.kind, f.message, f.kind == "incomplete-year") for f in check(data)]
+            found += [RecipeFinding(ref, f.kind, f.text, f.kind == "incomplete-year") for f in check(data)]
             continue
         by_sex = source.window.cells(MODELS[source.model], data)
         cells = next(iter(by_sex.values()))
@@ -37,5 +37,5 @@ def recipe_findings(catalogue: Catalogue, recipe: Recipe) -> list[RecipeFinding]
             )
             if (counts or not finding.cells) and (finding.sex in by_sex or "unisex" in by_sex):
                 blocks = finding.kind in ("gap", "incomplete-year")
-                found.append(RecipeFinding(ref, finding.kind, finding.message, blocks))
+                found.append(RecipeFinding(ref, finding.kind, finding.text, blocks))
     return found

@@ -19,7 +19,7 @@ from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
 if TYPE_CHECKING:
-    pass
+    from mortdb.formats.records.members import MemberReading
 
 _LISTED_ROWS = 50
 
@@ -93,11 +93,13 @@ def import_records(
     )
     _tell_years_without_deaths(session, observations, totals.deaths)
     tell_changes(session, observations, earlier)
-    tell_findings(session, observations, flows=False)
+    findings = tell_findings(session, observations, flows=False)
     if dry_run:
         return preview(name, observations, earlier)
     files = [SourceFile("records", reading.name, reading.sha256)]
-    return store_dataset(session, name, observations, files, description=description, simulated=simulated)
+    return store_dataset(
+        session, name, observations, files, description=description, simulated=simulated, findings=findings
+    )
 
 
 def _impossible_rows(reading: "MemberReading", most: int | None) -> str:

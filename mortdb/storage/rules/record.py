@@ -82,7 +82,7 @@ _RECIPE_CHANGE = """(SELECT max(j.event_id) FROM jobs used JOIN jobs j ON j.name
             (SELECT max(o.event_id) FROM jobs o WHERE o.name = j.name AND o.event_id < j.event_id)))"""
 
 _CONTENT = [
-    _only_with("datasets", "observations"),
+    _only_with("datasets", "observations", "factors", "factor_cells"),
     _only_with("runs", "fits", "parameters"),
     _only_with("versions", "rates", "divisors", "step_results"),
     Rule(
@@ -109,6 +109,18 @@ _CONTENT = [
     Rule(
         has("notes", "r.kind = 'build' AND r.version_id <> NEW.id"),
         "A build note comes with its version and cannot be added later.",
+    ),
+    Rule(
+        f"NEW.action NOT IN {listed('upgrade', 'restore', 'copy')} AND "
+        f"({has('version_inputs', 'r.version_id <> NEW.id')} "
+        f"OR {has('law_parameters', 'r.version_id <> NEW.id')})",
+        "A version's inputs and parameters come with it and cannot be added later.",
+    ),
+    Rule(
+        has(
+            "findings", f"r.subject_id <> NEW.id AND NOT {decides('proposed', 'd.version_id = r.subject_id')}"
+        ),
+        "A finding comes with the dataset, version or proposal that it is about.",
     ),
 ]
 

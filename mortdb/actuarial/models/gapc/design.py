@@ -147,13 +147,13 @@ def _require_estimable(design: Design) -> None:
         _refuse("birth years", design.born[design.by_cohort(design.deaths) == 0], "no deaths", remedy)
         if len(design.born) < structure.cohort_constraints + 4:
             raise FitError(
-                f"{len(design.born)} birth years are too few for a cohort term. Choose more ages or years, or "
-                "lower clip."
+                f"{len(design.born)} birth years are too few for a cohort term. Choose more ages or years, "
+                "or lower clip."
             )
     if used.sum() < design.n_parameters:
         raise FitError(
-            f"{used.sum()} cells cannot determine {design.n_parameters} parameters. Choose more ages or years, "
-            "or a simpler model."
+            f"{used.sum()} cells cannot determine {design.n_parameters} parameters. Choose more ages "
+            "or years, or a simpler model."
         )
 
 

@@ -83,8 +83,8 @@ def _weighted_years(design: Design) -> list[str]:
     if not (lighter := (highest == lowest) & (highest < highest.max())).any():
         return []
     return [
-        f"A weight on all of {spans_text(design.years[lighter])} hardly moves κ there, and so not the drift or "
-        "the start of the forecast. To keep years out of the trend, leave them out with --exclude."
+        f"A weight on all of {spans_text(design.years[lighter])} hardly moves κ there, and so not the drift "
+        "or the start of the forecast. To keep years out of the trend, leave them out with --exclude."
     ]
 
 
@@ -103,8 +103,9 @@ def failure_note(design: Design, terms: Terms) -> str:
     """Why there is no maximum, and what to do."""
     if (vanishing := design.vanishing(terms, _VANISHING)).any():
         return (
-            f"The likelihood has no finite maximum: there are no deaths at {design.place(vanishing)}, and the "
-            "fitted rates there fall towards zero. Choose ages with more deaths, more years, or sex unisex."
+            f"The likelihood has no finite maximum: there are no deaths at {design.place(vanishing)}, and "
+            "the fitted rates there fall towards zero. Choose ages with more deaths, more years, or sex "
+            "unisex."
         )
     if design.structure.trends_can_offset:
         return (
