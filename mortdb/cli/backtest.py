@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from mortdb._formatting import stated_percent
 from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.actuarial.terms import spans_text
@@ -84,7 +85,7 @@ def _screen(result: Backtest) -> Iterator[str]:
     yield (
         f"{terms['data']}, {' and '.join(terms['sexes'])}; origins {spans_text(terms['origins'])}.\n"
         f"Period e and {terms['formula']} divisor at {terms['age']}, "
-        f"at {terms['rate'] * 100:g} %. Intervals at {terms['level'] * 100:g} %. "
+        f"at {stated_percent(terms['rate'])}. Intervals at {stated_percent(terms['level'])}. "
         f"Deviance at ages {terms['ages'] or '(none)'}.\n"
         "Error is the mean absolute error. Bias is forecast less outcome: below 0, people lived longer."
     )

@@ -6,13 +6,14 @@ from typing import Any
 
 import click
 
+from mortdb import _formatting
+from mortdb._formatting import amount, size_of, stated_percent
 from mortdb._rows import Rows
 from mortdb.actuarial.settings import LIMIT
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show, tell
 from mortdb.cli.printing import printable, table_text
 from mortdb.cli.valuation_options import valuation_options
 from mortdb.services.comparison import diff as service
-from mortdb.services.comparison.valuation import amount, percent
 from mortdb.services.session import Session
 
 _MOST_LINES = 6
@@ -42,12 +43,12 @@ def diff(session: Session, fail_above: str | None, everything: bool, form: str, 
     else:
         show({key: part for key, part in vars(result).items() if part is not None}, form)
     if limit is not None and (size := result.summary["largest_relative"]) > limit:
-        tell(f"The change of {percent(size)} is above the limit of {limit * 100:g} %.")
+        tell(f"The change of {size_of(size)} is above the limit of {stated_percent(limit)}.")
         sys.exit(FOUND_SOMETHING)
 
 
 def _signed(relative: float | None) -> str:
-    return "" if relative is None else f"{relative * 100:+.2f} %"
+    return "" if relative is None else _formatting.change(relative)
 
 
 def _table(columns: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> str:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from mortdb._formatting import percent
 from mortdb.errors import InputError, at
 from mortdb.formats.cells.labels import DIMENSIONS, fold, is_total, listed, quoted, spellings, vocabulary
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number, read_number
@@ -97,8 +98,8 @@ def read_curve(file: Readable, options: ReadOptions | None = None) -> Sequence[t
     lowest, highest = min(curve.values(), default=0), max(curve.values(), default=0)
     if bare and not in_percent and (lowest < -0.02 or highest > 0.1):
         raise InputError(
-            f"{pairs.name}: as fractions the rates run from {lowest:.1%} to {highest:.1%}, so they may be in "
-            "per cent. Write each rate with its % sign."
+            f"{pairs.name}: as fractions the rates run from {percent(lowest)} to {percent(highest)}, so "
+            "they may be in per cent. Write each rate with its % sign."
         )
     return sorted(curve.items())
 
@@ -119,7 +120,7 @@ def _rate(cell: Cell, in_percent: bool, decimal: str | None) -> float:
         rate = round(rate / 100, 15)
     if abs(rate) > 0.2:
         raise InputError(
-            f'{quoted(text)} would be {rate:.0%}. Write 2.5% or 0.025, or head the column "rate (%)".'
+            f'{quoted(text)} would be {percent(rate, 0)}. Write 2.5% or 0.025, or head the column "rate (%)".'
         )
     return rate
 

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
-from mortdb._formatting import change, number, percent, signed, significant
 from mortdb.actuarial.backtest.scores import Comparison, Record
 from mortdb.reports.drawing import COLOURS, DASHES, GREY, INK, chart, legend, panels, ticks
+from mortdb.reports.typeset import change, number, percent, signed, significant
 
 Styles = Mapping[str, Mapping[str, Any]]
 

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from mortdb import _formatting as numbers
 from mortdb.actuarial.annuities.comparison import q_change, shared_grid, shared_sexes
 from mortdb.actuarial.experience.experience import Ratio
 from mortdb.actuarial.terms import overlap, span_text, within
+from mortdb.reports import typeset as numbers
 from mortdb.reports.drawing import (
     BLUE,
     COLOURS,

@@ -8,8 +8,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mortdb import _formatting as numbers
 from mortdb.actuarial.terms import LAST_AGE, span_text
+from mortdb.reports import typeset as numbers
 from mortdb.reports.drawing import BLUE, GREY, SEX_STYLES, chart, legend, panels
 from mortdb.reports.fit_view import FitView
 from mortdb.reports.review_content import SEX_NAMES

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mortdb import __version__
-from mortdb._formatting import FILTERS
+from mortdb.reports.typeset import FILTERS
 
 
 def render(template: str, **values: Any) -> bytes:

@@ -9,7 +9,8 @@ import mortdb
 from mortdb.actuarial.annuities.divisor_tables import DivisorTableSettings
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.window import Window
-from mortdb.actuarial.recipes.recipe import BasisSource, Monitor
+from mortdb.actuarial.recipes.monitor import Monitor
+from mortdb.actuarial.recipes.recipe import BasisSource
 from mortdb.actuarial.steps import STEPS
 from mortdb.cli.main import cli
 from mortdb.formats.rates.settings import FileSettings

@@ -8,10 +8,10 @@ import matplotlib
 import numpy as np
 import pytest
 
-from mortdb import _formatting as numbers
 from mortdb._rows import Rows
 from mortdb.reports import charts, drawing, fit_charts
 from mortdb.reports import review as review_module
+from mortdb.reports import typeset as numbers
 from mortdb.reports.fit_view import FitView
 from mortdb.services.bases.building import build
 from mortdb.services.calculations.intervals import interval

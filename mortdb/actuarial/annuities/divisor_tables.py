@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mortdb._formatting import percent
 from mortdb.actuarial.annuities.divisors import (
     DEFAULT_RATE,
     FORMULAS,
@@ -78,7 +79,7 @@ class DivisorSettings:
             object.__setattr__(self, "rate", DEFAULT_RATE)
         lowest = min(rate for _, rate in self.curve or [(0, self.rate or 0.0)])
         if lowest < -0.2:
-            raise InputError(f"A rate of {lowest:.0%} is too far below zero. Give -20% or more.")
+            raise InputError(f"A rate of {percent(lowest, 0)} is too far below zero. Give -20% or more.")
 
     @property
     def net_rate(self) -> float | None:

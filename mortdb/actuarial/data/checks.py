@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from mortdb._formatting import percent
 from mortdb.actuarial.data.observations import Cells, Observations
 from mortdb.actuarial.data.scope import Scope
 from mortdb.actuarial.findings import Finding
@@ -110,9 +111,9 @@ def _incomplete_year(cells: Cells, scope: Scope) -> Iterator[Finding]:
     last, before = (cells.exposure[np.isin(cells.ages, scope.ages), column].sum() for column in (-1, -2))
     ratio, deviations = _against(cells, -1, slice(-4, -1), scope)
     if last < INCOMPLETE_SHARE * before:
-        sign = f"its exposure is {100 * last / before:.0f} % of that of {year - 1}"
+        sign = f"its exposure is {percent(last / before, 0)} of that of {year - 1}"
     elif ratio < INCOMPLETE_SHARE and deviations < -3:
-        sign = f"its deaths are {100 * ratio:.0f} % of what the rates of the years before would give"
+        sign = f"its deaths are {percent(ratio, 0)} of what the rates of the years before would give"
     else:
         return
     yield scope.year("incomplete-year", year, f"{year} looks incomplete: {sign}.")
@@ -132,7 +133,7 @@ def _half_year_at_birth(cells: Cells, scope: Scope) -> Iterator[Finding]:
     if looks_like != cells.age_basis:
         yield Finding(
             "age-basis",
-            f"the exposure at age 0 is {100 * share:.0f} % of that at age 1, "
+            f"the exposure at age 0 is {percent(share, 0)} of that at age 1, "
             f"as under {looks_like}, but the age basis is {cells.age_basis}.",
             scope.sex,
             cells=tuple((0, year) for year in scope.years),

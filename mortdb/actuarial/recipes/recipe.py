@@ -6,16 +6,13 @@ from typing import Any, TypeVar
 
 from mortdb.actuarial.annuities.divisor_tables import DivisorTableSettings
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.models.window import YEARS, Window
+from mortdb.actuarial.models.window import Window
+from mortdb.actuarial.recipes.monitor import Monitor
 from mortdb.actuarial.settings import (
     BASIS,
     DATASET,
-    DATE,
     REQUIRED,
-    SPAN,
     TEXT,
-    Kind,
-    number,
     plain_settings,
     read_settings,
     setting,
@@ -58,34 +55,6 @@ class FileSource:
 
 
 RecipeSource = ModelSource | BasisSource | FileSource
-
-
-def _band(value: Any) -> tuple[float, float]:
-    low, high = map(number(0, 10).convert, value if isinstance(value, list | tuple) else ())
-    if low >= high:
-        raise ValueError
-    return low, high
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """When a basis no longer holds. Its dataset is never pinned, since it is the new deaths that matter."""
-
-    data: str | None = setting(None, DATASET, "The dataset whose deaths are watched.")
-    band: tuple[float, float] | None = setting(
-        None, Kind("a lower and an upper ratio, such as [0.9, 1.1]", _band), "Actual over expected deaths."
-    )
-    ages: str | None = setting(None, SPAN, "The ages watched; by default all that both cover.")
-    years: str = setting("last 1", YEARS, "The years watched.")
-    review_by: str | None = setting(None, DATE, "The date by which the basis must be reviewed.")
-
-    def __post_init__(self) -> None:
-        if (self.data is None) != (self.band is None):
-            raise InputError(
-                'data and band go together. Give both, such as data = "sweden", band = [0.9, 1.1].'
-            )
-        if self.data is None and self.review_by is None:
-            raise InputError("Nothing is watched. Give data and band, or review_by.")
 
 
 @dataclass(frozen=True)

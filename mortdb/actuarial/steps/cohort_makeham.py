@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mortdb._formatting import percent
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.fitting.law_fits import fit_makeham
 from mortdb.actuarial.models.window import YEARS, resolve_years
@@ -142,8 +143,8 @@ def _report(sex: str, fits: dict[Any, _Fitted], context: StepContext) -> None:
     q_error, q_place = worst({decade: fit.q_errors for decade, fit in fits.items()})
     e_error, e_place = worst({decade: fit.e_errors for decade, fit in fits.items()})
     context.notes.append(
-        f"{sex}: the law's largest errors are {q_error:+.1%} in q ({q_place}) and {e_error:+.2f} years in "
-        f"remaining lifetime ({e_place})."
+        f"{sex}: the law's largest errors are {percent(q_error, sign=True)} in q ({q_place}) and "
+        f"{e_error:+.2f} years in remaining lifetime ({e_place})."
     )
 
 

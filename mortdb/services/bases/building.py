@@ -17,6 +17,7 @@ from mortdb.actuarial.settings import plain_settings, read_settings
 from mortdb.errors import FitError, InputError, at
 from mortdb.formats.recipe_file import read_recipe
 from mortdb.services.arguments import free_text, new_name, with_settings
+from mortdb.services.bases.checking import findings_of
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session
@@ -155,7 +156,6 @@ def compute(session: Session, prepared: Prepared) -> Built:
         raise (_keep_failure(session, prepared, fitted, error) if fitted else error) from None
     for note in (*prepared.notes, *built.notes):
         session.tell(note)
-    session.warn((*prepared.findings, *built.findings))
     return built
 
 
@@ -200,6 +200,7 @@ def draft(session: Session, basis: str, prepared: Prepared) -> Stored:
         same = newest if newest and prepared.matches(journal.connection, newest) else None
         version = same or store_version(journal, basis, prepared, built)
         run = runs.find(journal.connection, event_id=version.run_id) if version.run_id else []
+    session.warn(findings_of(prepared.catalogue, version.ref))
     return Stored(version.ref, same is None, run[0].number if run else None)
 
 

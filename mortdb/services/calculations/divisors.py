@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from mortdb._formatting import percent
 from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_grid
 from mortdb.actuarial.annuities.divisors import monthly_pension
@@ -74,7 +75,9 @@ def divisor(
     )
     if isinstance(curve, str | Path) and settings.curve:
         rates = [own for _, own in settings.curve]
-        session.tell(f"{Path(curve).name}: the rates run from {min(rates):.2%} to {max(rates):.2%}.")
+        session.tell(
+            f"{Path(curve).name}: the rates run from {percent(min(rates), 2)} to {percent(max(rates), 2)}."
+        )
     if (chosen := selection.chosen_ages(age, ages)) is None:
         raise InputError("No age is given. Give --age 65, or --ages 61-70 for a table.")
     (whole_ages, months), (years, cohort) = chosen, selection.chosen_years(session, year, born)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from mortdb._formatting import percent
 from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
 from mortdb.actuarial.pensions.occupational import PRINTED, Elasticities, exact_divisor, fit_elasticities
@@ -108,8 +109,8 @@ def _row(
     approximate = fitted.approximate(case.rate, case.e)
     if approximate <= 0:
         raise InputError(
-            f"The approximation gives no divisor at {case.rate:.2%} and {case.e:g} years. Check the two "
-            "figures, or use `mortdb divisor` on a calibrated basis."
+            f"The approximation gives no divisor at {percent(case.rate, 2)} and {case.e:g} years. "
+            "Check the two figures, or use `mortdb divisor` on a calibrated basis."
         )
     row = {
         "name": case.name,

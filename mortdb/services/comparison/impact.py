@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from mortdb._formatting import percent
 from mortdb.actuarial.annuities.comparison import largest_change, shared_grid, shared_sexes
 from mortdb.actuarial.annuities.liability import serving
 from mortdb.services.catalogue import Catalogue
@@ -38,7 +39,6 @@ def impact_of(catalogue: Catalogue, version: Version, replaces: str | None, effe
     )
     # The divisor does not see a change at younger ages, which would otherwise read as no change at all.
     if abs(end - start) < _UNSEEN * start and (cell := largest_change(first, second, terms.year)):
-        headline += (
-            f" But q changes by {cell['relative']:+.1%}: {cell['sex']}, age {cell['age']}, {cell['year']}."
-        )
+        size = percent(cell["relative"], sign=True)
+        headline += f" But q changes by {size}: {cell['sex']}, age {cell['age']}, {cell['year']}."
     return headline

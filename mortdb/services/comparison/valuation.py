@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mortdb._formatting import amount, size_of, stated_percent
 from mortdb.actuarial.annuities.comparison import grid, relative, shared_grid, shared_sexes
 from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, divisor
 from mortdb.actuarial.annuities.liability import Portfolio, liabilities, serving
@@ -56,9 +57,9 @@ class Valuation:
     @property
     def terms(self) -> str:
         if self.portfolio is not None:
-            return f"on {self.on}, {self.portfolio_annuity.formula} formula at {self.rate * 100:g} %"
+            return f"on {self.on}, {self.portfolio_annuity.formula} formula at {stated_percent(self.rate)}"
         sexes = "mean of the sexes" if len(self.sexes) > 1 else self.sexes[0]
-        return f"in {self.year}, {self.annuity.formula} formula at {self.rate * 100:g} %, {sexes}"
+        return f"in {self.year}, {self.annuity.formula} formula at {stated_percent(self.rate)}, {sexes}"
 
 
 def valuation(
@@ -108,18 +109,10 @@ def valuation(
     )
 
 
-def percent(change: float) -> str:
-    return f"{abs(change) * 100:.2f} %" if abs(change) >= 5e-5 else "less than 0.01 %"
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.2f}"
-
-
 def movement(terms: Valuation, before: float, after: float) -> str:
     """The change as a sentence, without its full stop."""
     if before == after:
         return f"{terms.name.capitalize()} is unchanged at {amount(before)}"
-    size = f" {percent(after / before - 1)}" if before else ""
+    size = f" {size_of(after / before - 1)}" if before else ""
     verb = "rises" if after > before else "falls"
     return f"{terms.name.capitalize()} {verb}{size}, from {amount(before)} to {amount(after)}"

@@ -5,7 +5,7 @@ from datetime import date
 
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.models.window import resolve_years
-from mortdb.actuarial.recipes.recipe import Monitor
+from mortdb.actuarial.recipes.monitor import Monitor
 from mortdb.actuarial.terms import parse_span, span_text
 from mortdb.errors import InputError, MortdbError
 from mortdb.services.catalogue import Catalogue

@@ -11,13 +11,14 @@ from pathlib import Path
 
 from sqlalchemy import Connection
 
+from mortdb._formatting import size_of, stated_percent
 from mortdb.actuarial.annuities.comparison import shared_sexes
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, at
 from mortdb.services.approval.decisions import record_proposal, record_withdrawal
 from mortdb.services.bases.building import Prepared, compute, prepare, store_version
-from mortdb.services.comparison.valuation import percent, valuation
+from mortdb.services.comparison.valuation import valuation
 from mortdb.services.data.findings import recipe_findings
 from mortdb.services.jobs.fresh_data import refresh
 from mortdb.services.jobs.job_options import JobOptions
@@ -84,8 +85,8 @@ class _Run:
         elif ruling and not against:
             result = _held_back("drafted", version, f"{version.basis} is retired.", waiting)
         elif size is not None and size < self.options.threshold:
-            limit = f"{self.options.threshold * 100:g} %"
-            why = f"The change is {percent(size)}, below the threshold of {limit}."
+            limit = f"{stated_percent(self.options.threshold)}"
+            why = f"The change is {size_of(size)}, below the threshold of {limit}."
             result = _held_back("drafted", version, why, waiting)
         else:
             result = self._propose(version)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mortdb._formatting import percent
 from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.structure import Terms
@@ -94,8 +95,9 @@ def _offsetting_trends(projection: Projection) -> list[str]:
     if by_year * by_cohort >= 0 or min(abs(by_year), abs(by_cohort)) < max(abs(by_year + by_cohort), 0.005):
         return []
     return [
-        f"The trends of κ ({by_year:+.1%} a year) and γ ({by_cohort:+.1%}) mostly offset each other. The "
-        "data barely tells them apart, so the forecast is not to be trusted. Try constraint=hunt-villegas."
+        f"The trends of κ ({percent(by_year, sign=True)} a year) and γ ({percent(by_cohort, sign=True)}) "
+        "mostly offset each other. The data barely tells them apart, so the forecast is not to be trusted. "
+        "Try constraint=hunt-villegas."
     ]
 
 

@@ -1,0 +1,36 @@
+"""The part of a recipe that says when its basis no longer holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mortdb.actuarial.models.window import YEARS
+from mortdb.actuarial.settings import DATASET, DATE, SPAN, Kind, number, setting
+from mortdb.errors import InputError
+
+
+def _band(value: Any) -> tuple[float, float]:
+    low, high = map(number(0, 10).convert, value if isinstance(value, list | tuple) else ())
+    if low >= high:
+        raise ValueError
+    return low, high
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """When a basis no longer holds. Its dataset is never pinned, since it is the new deaths that matter."""
+
+    data: str | None = setting(None, DATASET, "The dataset whose deaths are watched.")
+    band: tuple[float, float] | None = setting(
+        None, Kind("a lower and an upper ratio, such as [0.9, 1.1]", _band), "Actual over expected deaths."
+    )
+    ages: str | None = setting(None, SPAN, "The ages watched; by default all that both cover.")
+    years: str = setting("last 1", YEARS, "The years watched.")
+    review_by: str | None = setting(None, DATE, "The date by which the basis must be reviewed.")
+
+    def __post_init__(self) -> None:
+        if (self.data is None) != (self.band is None):
+            raise InputError(
+                'data and band go together. Give both, such as data = "sweden", band = [0.9, 1.1].'
+            )
+        if self.data is None and self.review_by is None:
+            raise InputError("Nothing is watched. Give data and band, or review_by.")

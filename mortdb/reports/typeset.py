@@ -1,0 +1,36 @@
+"""Numbers as a page sets them: with a true minus sign, and no line break before the unit."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import ParamSpec
+
+from mortdb import _formatting
+
+P = ParamSpec("P")
+
+MISSING = _formatting.MISSING
+
+
+def _typeset(write: Callable[P, str]) -> Callable[P, str]:
+    @wraps(write)
+    def typeset(*args: P.args, **kwargs: P.kwargs) -> str:
+        return write(*args, **kwargs).replace("-", "−").replace(" ", "\N{NO-BREAK SPACE}")
+
+    return typeset
+
+
+number = _typeset(_formatting.number)
+signed = _typeset(_formatting.signed)
+percent = _typeset(_formatting.percent)
+stated_percent = _typeset(_formatting.stated_percent)
+change = _typeset(_formatting.change)
+amount = _typeset(_formatting.amount)
+short = _typeset(_formatting.short)
+significant = _typeset(_formatting.significant)
+plain = _typeset(_formatting.plain)
+moment = _formatting.moment
+
+FILTERS = {
+    write.__name__: write
+    for write in (number, signed, percent, stated_percent, change, amount, short, significant, moment)
+}
