@@ -24,6 +24,7 @@ _FOR_RECORDS = ("skip_invalid", "date_format")
     "data import scb --deaths deaths.csv --population population.csv --age-basis year-end",
     "data import fund fund.xlsx --age-basis last-birthday --dry-run",
     "data import members --records members.csv --years 2015-2024 --age-basis last-birthday",
+    "data import members --records members.csv --years 2015-2024 --factor product --factor duration=1,2",
 )
 @click.argument("name")
 @click.argument("file", type=FILE, nargs=-1)
@@ -58,6 +59,14 @@ _FOR_RECORDS = ("skip_invalid", "date_format")
     type=click.Choice(POPULATION_DATES),
     help="The day of the count, if the file does not say.",
 )
+@click.option(
+    "--factor",
+    "factors",
+    metavar="COLUMN[=EDGES]",
+    multiple=True,
+    help="Keep the split by a column's labels, by its bands (amount=50000,150000), or for records by years "
+    "since entry (duration=1,2). Repeatable.",
+)
 @click.option("--skip-invalid", is_flag=True, help="Leave out impossible member records instead of stopping.")
 @click.option(
     "--date-format",
@@ -79,6 +88,8 @@ def import_(session: Session, name: str, records: Path | None, form: str, **give
         if given.pop(key):
             flag = "FILE" if key == "file" else f"--{key.replace('_', '-')}"
             raise click.UsageError(f"{flag} {'does not go with' if records else 'is only for'} --records.")
+    if not given["factors"]:
+        del given["factors"]
     result = (
         _import_records(session, name, records, given) if records else _import_counts(session, name, given)
     )
