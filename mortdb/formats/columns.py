@@ -7,10 +7,9 @@ from itertools import pairwise
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import Cell, is_number
+from mortdb.formats.cells.text import header_row
 from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
-
-_SEARCHED_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -44,15 +43,15 @@ class Columns:
 
 
 def find_header(grid: Grid, words: labels.Vocabulary, options: ReadOptions) -> tuple[int, dict[str, int]]:
-    """The first of the rows that name the most columns, and the position of each column that it names."""
+    """The header's row, and the position of each column that it names."""
     words = {**words, labels.IGNORE: labels.IGNORE}
-    meanings = [
-        [labels.parse_header(cell_text(cell), words, options) for cell in row]
-        for row in grid.rows[:_SEARCHED_ROWS]
-    ] or [[]]
-    found = max(meanings, key=lambda row: len(set(row) - {None, labels.IGNORE}))
-    number, positions = meanings.index(found), dict[str, int]()
-    for position, name in enumerate(found):
+
+    def meaning(header: str) -> str | None:
+        return labels.parse_header(header, words, options)
+
+    number, positions = header_row(grid.rows, meaning), dict[str, int]()
+    for position, cell in enumerate(grid.rows[number] if grid.rows else ()):
+        name = meaning(cell_text(cell))
         if name and name != labels.IGNORE and positions.setdefault(name, position) != position:
             both = labels.listed(cell_text(grid.rows[number][at]) for at in (positions[name], position))
             raise InputError(

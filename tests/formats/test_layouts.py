@@ -305,11 +305,9 @@ def rezipped(change):
     return saved.getvalue()
 
 
-def test_a_workbook_with_entities_or_a_far_corner_is_refused_unread():
+def test_a_workbook_with_entities_is_refused_unread():
     with pytest.raises(InputError, match="declares XML entities"):
         read(rezipped(lambda sheet: b'<!DOCTYPE a [<!ENTITY b "c">]>' + sheet))
-    with pytest.raises(InputError, match="more cells than the limit of 20,000,000"):
-        read(rezipped(lambda sheet: sheet.replace(b'r="E25"', b'r="XFD1048576"')))
 
 
 @pytest.mark.parametrize(

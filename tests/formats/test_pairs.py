@@ -22,7 +22,7 @@ def test_a_curve_reads_the_same_however_it_was_saved(data):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (b"term,rate\n1,2.5\n", 'line 2: "2.5" would be 250%. Write 2.5% or 0.025'),
+        (b"term,rate\n1,2.5\n", 'line 2: "2.5" would be 250 %. Write 2.5% or 0.025'),
         (b"term,rate\n1,1%\n1,2%\n", "line 3: the term 1 comes twice"),
         (b"term,rate\n1,1%\n2,\n", "line 3: the rate is missing"),
         (b"term,rate\n2030,1%\n", "line 2: the term is 2030 years"),

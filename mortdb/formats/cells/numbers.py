@@ -21,7 +21,9 @@ MISSING = frozenset(
 _SPACES = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009'’", " ") | {"−": "-"})
 _SCALES = {"%": -2, "‰": -3}
 # Excel saves a cell of money as it shows it.
-_CROWNS = re.compile(r"^kr\.? |(?<=[0-9]) ?kr\.?$")
+_CROWNS = re.compile(r"^kr\.?\s*|\s*kr\.?$", re.IGNORECASE)
+# As #N/A, #DIV/0! and #VÄRDEFEL!, in any of Excel's languages, and LibreOffice's Err:502.
+_ERROR = re.compile(r"#(?:[^\W\d][\w/ .]*[!?]|N/[AD]|I/T|NV|GETTING_DATA|#{2,})|Err:[0-9]{3}", re.IGNORECASE)
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -38,10 +40,14 @@ _PLAIN = {
 }
 
 
+def without_currency(text: str) -> str:
+    """An amount less its `kr`. Another currency's mark stays, so that two currencies are never added."""
+    return _CROWNS.sub("", text)
+
+
 def parse_number(text: str, decimal: str, *, percent: bool = False) -> float | None:
     """The number that `text` is under one decimal mark. With `percent`, `1.5 %` is 0.015."""
-    text, shift = text.translate(_SPACES).strip(), 0
-    text = _CROWNS.sub("", text)
+    text, shift = without_currency(text.translate(_SPACES).strip()), 0
     if percent and text[-1:] in _SCALES:
         text, shift = text[:-1].rstrip(), _SCALES[text[-1]]
     if not (match := _PATTERNS[decimal].fullmatch(text)):
@@ -64,6 +70,11 @@ def is_number(cell: Cell) -> bool:
 def is_symbol(cell: Cell) -> bool:
     """Whether the cell is empty, or a symbol for nil or for missing."""
     return isinstance(cell, str) and (cell in NIL or cell.lower() in MISSING)
+
+
+def is_error(cell: Cell) -> bool:
+    """Whether the cell is a spreadsheet's error. Its value is unknown, which is not the same as empty."""
+    return isinstance(cell, str) and bool(_ERROR.fullmatch(cell))
 
 
 def infer_decimal(cells: Iterable[Cell]) -> str | None:

@@ -8,13 +8,14 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
 from mortdb.errors import InputError
-from mortdb.formats.cells.numbers import is_number
+from mortdb.formats.cells.labels import IGNORE
+from mortdb.formats.cells.numbers import Cell, is_number
 from mortdb.formats.options import ReadOptions
 
 HEAD_BYTES = 2**18
@@ -32,7 +33,17 @@ _NORDIC_LETTERS = "åäöæøÅÄÖÆØ\u00a0"
 # On a tie the earlier wins: commas and spaces also occur inside numbers and labels.
 _SEPARATORS = "\t;|, "
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\w\r\n"])"?[\r\n]', re.IGNORECASE)
-_SAMPLE_ROWS = 200
+SAMPLE_ROWS = 200
+
+
+class UnclosedQuoteError(InputError):
+    """A row could not be split into cells. `line` is where it starts."""
+
+    def __init__(self, name: str, line: int) -> None:
+        super().__init__(
+            f"{name}, line {line}: a quotation mark is not closed, or a cell is far too long. Correct it."
+        )
+        self.line = line
 
 
 @dataclass(frozen=True)
@@ -49,10 +60,7 @@ class Dialect:
 def sniff(
     head: bytes, name: str, is_header: Callable[[str], object], options: ReadOptions | None = None
 ) -> Dialect:
-    """Describe a file from its first `HEAD_BYTES`.
-
-    The header is the first of the rows with the most cells that `is_header` accepts.
-    """
+    """Describe a file from its first `HEAD_BYTES`. `is_header` gives a header's meaning, if it has one."""
     options = options or ReadOptions()
     encoding = options.encoding or detect_encoding(head)
     text = head.decode(encoding, "replace").lstrip("\ufeff")
@@ -61,7 +69,7 @@ def sniff(
     rows = [row for row in _sample(text, separator) if any(row[1])]
     if not rows:
         raise InputError(f"{name} is empty. Check that it was saved or downloaded in full.")
-    line, header = max(rows, key=lambda row: sum(bool(is_header(cell)) for cell in row[1] if cell))
+    line, header = rows[header_row([cells for _, cells in rows], is_header)]
     if not any(is_header(cell) for cell in header if cell):
         # The cells are not shown: with no header they may be somebody's personal data.
         raise InputError(
@@ -70,6 +78,18 @@ def sniff(
         )
     breaks = sum(cell.count("\n") for cell in header)
     return Dialect(encoding, separator, tuple(header), line, line + breaks + 1)
+
+
+def header_row(rows: Sequence[Sequence[Cell]], meaning: Callable[[str], object]) -> int:
+    """Which row is the header: the first of those near the top that name the most known columns."""
+
+    def known_columns(row: Sequence[Cell]) -> tuple[int, int]:
+        meanings = [meaning(cell) for cell in row if isinstance(cell, str) and cell]
+        known = [name for name in meanings if name]
+        return len(set(known) - {IGNORE}), len(known)
+
+    counts = [known_columns(row) for row in rows[:SAMPLE_ROWS]]
+    return counts.index(max(counts)) if counts else 0
 
 
 def start(data: bytes, encoding: str | None = None) -> str:
@@ -102,20 +122,20 @@ def _code_page(data: bytes) -> str:
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> tuple[str, str]:
     """A whole file's text, and its encoding."""
-    found = encoding or detect_encoding(data)
+    used = encoding or detect_encoding(data)
     try:
-        if not encoding and found in (*_CODE_PAGES, "utf-8-sig"):
+        if not encoding and used in (*_CODE_PAGES, "utf-8-sig"):
             text = _decode_mixed(data)
         else:
-            text = data.decode(found)
+            text = data.decode(used)
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"{name}, line {line}: the text is not valid {found}. Name the right encoding with --encoding."
+            f"{name}, line {line}: the text is not valid {used}. Name the right encoding with --encoding."
         ) from None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     _refuse_binary(text, name)
-    return text, found
+    return text, used
 
 
 def _decode_mixed(data: bytes) -> str:
@@ -157,7 +177,7 @@ def _sample(text: str, separator: str) -> list[tuple[int, list[str]]]:
     rows: list[tuple[int, list[str]]] = []
     # The sample may end inside a quotation, and the full reading reports a real fault.
     with suppress(InputError):
-        for row in islice(split(text, separator, ""), _SAMPLE_ROWS):
+        for row in islice(split(text, separator, ""), SAMPLE_ROWS):
             rows.append(row)
     return rows
 
@@ -176,9 +196,7 @@ def split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]
             yield line, list(map(trim, cells))
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(
-            f"{name}, line {line}: a quotation mark is not closed, or a cell is far too long. Correct it."
-        ) from None
+        raise UnclosedQuoteError(name, line) from None
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
