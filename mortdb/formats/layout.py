@@ -15,7 +15,7 @@ from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables.headers import Column, Header, filled, find_header, text_at
 from mortdb.formats.tables.labelled import Dimension, Table, name_dimensions
-from mortdb.formats.tables.sections import headings_as_columns, stacked
+from mortdb.formats.tables.sections import aligned, headings_as_columns, stacked
 
 _CODE = re.compile(r"[0-9]{1,4}[-+]?[0-9]{0,3}|[A-ZÅÄÖ/]{1,5}|tot")
 
@@ -27,6 +27,8 @@ def read(source: Source, options: ReadOptions) -> Table:
 def to_table(grid: Grid, options: ReadOptions) -> Table:
     grid = stacked(grid, options)
     header = find_header(grid, options)
+    if with_blocks := aligned(grid, header, options):
+        grid, header = with_blocks, find_header(with_blocks, options)
     if with_headings := headings_as_columns(grid, header, options):
         grid, header = with_headings, find_header(with_headings, options)
     values = [column for column in header.columns if column.holds_values]

@@ -21,6 +21,7 @@ from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.cells.numbers import infer_decimal
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source, load
+from mortdb.formats.tables.ages import with_plain_ages
 from mortdb.formats.tables.labelled import Dimension, Table
 
 # Each format's name, a pattern that the start of its files matches, and the module that has its
@@ -32,6 +33,8 @@ FORMATS = {
         r".*(?:Last modified:.*(?:Methods Protocol|MPv)|\((?:period|cohort) [0-9]+x[0-9]+\))",
         "layout",
     ),
+    "eurostat": (r"\w+(?:,\w+)+\\\w+ *\t", "tables.eurostat"),
+    "sdmx-csv": (r'"?(?:DATAFLOW|STRUCTURE)\b.*\bOBS_VALUE\b', "tables.sdmx"),
     "statbank": (r'.*[;,\t]"?INDHOLD\b', "layout"),
 }
 
@@ -55,7 +58,7 @@ def read_tables(files: Sequence[Readable], options: ReadOptions | None = None) -
                 f"It has {listed(tables[0].dimensions, 12)}."
             )
         tables = [_select(table, name, wanted) for table in tables]
-    return tables
+    return [with_plain_ages(table) for table in tables]
 
 
 def _read(source: Source, options: ReadOptions) -> Table:
@@ -63,7 +66,8 @@ def _read(source: Source, options: ReadOptions) -> Table:
     module = FORMATS[name][1] if name else "layout"
     read: Callable[[Source, ReadOptions], Table] = resolve_name(f"mortdb.formats.{module}:read")
     table = read(source, options)
-    return replace(table, format=name or table.format)
+    # The layout of plain cells does not know whose they are.
+    return replace(table, format=name) if name and table.format == "csv" else table
 
 
 def _detect(source: Source, options: ReadOptions) -> str | None:
@@ -98,8 +102,14 @@ def _matches(key: str, dimension: Dimension, choice: str) -> list[str]:
         return {fold(dimension.codes.get(label, label)), *((code, rest) if code.isdigit() else ())}
 
     sex = labels.parse_sex(choice) if key == "sex" else None
-    return [label for label in dimension.labels if fold(label) == fold(choice)] or [
+    if in_full := [label for label in dimension.labels if fold(label) == fold(choice)]:
+        return in_full
+    by_meaning = [
         label
         for label in dimension.labels
         if fold(choice) in spellings(label) or (sex and sex == labels.parse_sex(label))
     ]
+    if by_meaning or key != "measure":
+        return by_meaning
+    # Headers in several rows are joined, and any one of them can be chosen.
+    return [label for label in dimension.labels if f" {fold(choice)} " in f" {fold(label)} "]

@@ -70,7 +70,7 @@ DIMENSIONS = vocabulary(
 # Their labels are often codes, which must not be taken for counts.
 OTHER_DIMENSIONS = vocabulary(
     region="område, omraade, län, kommun, kommune, fylke, county, municipality",
-    country="land",
+    country="land, geo",
     marital_status="civilstånd, civilstand, sivilstand",
     month="månad, måned",
     quarter="kvartal",
@@ -93,7 +93,7 @@ _SEXES = vocabulary(
     male="m, males, man, men, män, maen, mand, mænd, mann, menn, boys, pojkar, drenge, gutter",
     unisex="könsneutral, kønsneutral, kjønnsnøytral",
     total="both, both sexes, båda, båda könen, bägge könen, begge, begge køn, begge kjønn, men and women, "
-    "women and men, män och kvinnor, kvinnor och män, mænd og kvinder, menn og kvinner, t",
+    "women and men, män och kvinnor, kvinnor och män, mænd og kvinder, menn og kvinner, t, 1+2",
 )
 _SUM = r"(?:total[ts]?|tot|totsa|sum|summa|i ?alt|sammanlagt)"
 _PLAIN_TOTAL = re.compile(
@@ -118,6 +118,8 @@ _AGE = re.compile(
     r"(?:over|older|above|more|aldre|aeldre|eldre|derover|daruver|darover|mer))?"
 )
 _INFANTS = re.compile(rf"(?:under|less than|<) ?1{_UNIT}")
+_EUROSTAT_AGE = re.compile(r"y (?P<side>lt|ge)(?P<age>[0-9]{1,3})")
+_SPAN = re.compile(r"(1[5-9][0-9]{2}|2[0-2][0-9]{2}) ?[-/:] ?([0-9]{4}|[0-9]{2})")
 _PERIOD = re.compile(
     r"(?:(?:year|a?ar) ?|[xy])?(?P<year>1[5-9][0-9]{2}|2[0-2][0-9]{2})(?:[.,]0+)?"
     r"(?:(?P<border>[-+])| ?(?P<part>[qk][1-4]|m(?:0[1-9]|1[0-2]))|-(?P<day>01-01|12-31))?"
@@ -201,11 +203,16 @@ def parse_sexes(labels: Iterable[str], options: ReadOptions | None = None) -> di
 
 
 def parse_age(text: str) -> Age | None:
-    """Read `65`, `65 år`, `60-64 years`, `100+` or `99 år og derover`."""
+    """Read `65`, `65 år`, `60-64 years`, `100+`, `99 år og derover` or `Y_LT1`."""
     # Statistics Norway can put the code before the text, as in "064 64 år".
     folded = re.sub(r"^0{0,2}([0-9]{1,3})[-+]? (?=\1\b)", "", fold(text))
     if _INFANTS.fullmatch(folded):
         return Age(0, 0)
+    if code := _EUROSTAT_AGE.fullmatch(folded):
+        age = int(code["age"])
+        if not 0 < age <= OLDEST_AGE:
+            return None
+        return Age(0, age - 1) if code["side"] == "lt" else Age(age, None)
     if not (match := _AGE.fullmatch(folded)):
         return None
     first, last = int(match["first"]), int(match["last"] or match["first"])
@@ -220,6 +227,17 @@ def parse_period(text: str) -> Period | None:
         return None
     part = match["border"] or match["part"] or match["day"] or ""
     return Period(int(match["year"]), part.replace("k", "q"))
+
+
+def parse_span(text: str) -> range | None:
+    """Read the years of `2019-2023`, `2023:2024` or `2010/12`."""
+    if not (match := _SPAN.fullmatch(fold(text))):
+        return None
+    first, ending = match.groups()
+    last = int(first[: len(first) - len(ending)] + ending)
+    if last < int(first) and len(ending) == 2 and first[2] == "9":
+        last += 100  # 1999/01
+    return range(int(first), last + 1) if 0 <= last - int(first) < 100 else None
 
 
 def parse_year(text: str) -> int | None:

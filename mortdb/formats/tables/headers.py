@@ -234,7 +234,8 @@ def _join(levels: Sequence[dict[str, str]]) -> dict[str, str]:
 
 
 def _holds_figures(header: str, position: int, body: Sequence[Sequence[Cell]], options: ReadOptions) -> bool:
-    if labels.parse_header(header, labels.OTHER_DIMENSIONS, options):
+    is_selected = labels.fold(header) in map(labels.fold, options.select)
+    if is_selected or labels.parse_header(header, labels.OTHER_DIMENSIONS, options):
         return False
     cells = [row[position] for row in body if position < len(row) and not is_symbol(row[position])]
     return 2 * sum(map(is_number, cells)) >= len(cells)

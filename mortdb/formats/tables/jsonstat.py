@@ -1,4 +1,4 @@
-"""JSON-stat 2, and a version 1 bundle of one dataset, as Statistikbanken sends."""
+"""JSON-stat 2, and a version 1 bundle of one dataset, as Statistikbanken sends. PxWeb's JSON is passed on."""
 
 import json
 import re
@@ -12,7 +12,7 @@ from mortdb.formats.cells import labels, text
 from mortdb.formats.cells.numbers import NIL, Cell
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
-from mortdb.formats.tables import cube
+from mortdb.formats.tables import cube, pxweb
 from mortdb.formats.tables.labelled import Table, name_dimensions
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -40,11 +40,14 @@ def load_json(source: Source, encoding: str | None = None) -> Any:
 
 def read(source: Source, options: ReadOptions) -> Table:
     dataset = load_json(source, options.encoding)
+    if pxweb.is_pxweb(dataset):
+        return pxweb.to_table(dataset, source, options)
     if isinstance(dataset, dict) and len(dataset) == 1:
         [dataset] = dataset.values()
     if not isinstance(dataset, dict) or "dimension" not in dataset:
         raise InputError(
-            f"{source.name} is JSON but not a JSON-stat dataset. Download the table as json-stat2."
+            f"{source.name} is JSON but not a JSON-stat dataset or PxWeb's own. "
+            "Download the table as json-stat2."
         )
     if not dataset.get("value"):
         raise InputError(

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
@@ -51,6 +52,11 @@ class Dimension:
             self, labels=list(compress(self.labels, is_used)), index=(np.cumsum(is_used) - 1)[index]
         )
 
+    def relabelled(self, texts: Sequence[str]) -> "Dimension":
+        """Give each label a new text. Those that get the same one are merged."""
+        merged = Dimension.of(self.header, texts)
+        return replace(self, labels=merged.labels, index=merged.index[self.index])
+
     def spread(self, by_label: Sequence[T]) -> list[T]:
         """Give each value what its label has."""
         return [by_label[position] for position in self.index.tolist()]
@@ -70,7 +76,8 @@ class Table:
     other. `measure` holds the headers of value columns, such as "deaths" or "qx".
 
     `title` is the text above the table and `notes` the text below it. `remarks` tells the user how the
-    file was understood. `lines` and `columns` say where each value stood, where the format has lines.
+    file was understood, and `findings` what is in doubt. `lines` and `columns` say where each value stood,
+    where the format has lines.
     """
 
     source: Source
@@ -84,6 +91,7 @@ class Table:
     decimal: str | None = None
     lines: Index | None = None
     columns: Dimension | None = None
+    findings: tuple[Finding, ...] = ()
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -140,6 +148,12 @@ class Table:
 
     def remark(self, sentence: str) -> "Table":
         return replace(self, remarks=(*self.remarks, sentence))
+
+    def warn(self, *findings: Finding) -> "Table":
+        return replace(self, findings=(*self.findings, *findings))
+
+    def with_dimension(self, name: str, dimension: Dimension) -> "Table":
+        return replace(self, dimensions={**self.dimensions, name: dimension})
 
     def numbers(self, *, nil: float = 0.0, percent: bool = False) -> Array:
         """The values, with NaN for a missing one and `nil` for a dash. With `percent`, "1.5 %" is 0.015."""

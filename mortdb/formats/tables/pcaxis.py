@@ -18,6 +18,7 @@ Keywords = Mapping[tuple[str, ...], list[str]]
 
 _KEYWORD = re.compile(r'\s*+([\w-]++)\s*+(\[[^\]]*+\])?\s*+(?:\(((?:"[^"]*+"|[^")])*+)\))?\s*+=')
 _VALUE = re.compile(r'((?:"[^"]*+"|[^";])*+);')
+_PARAGRAPH = re.compile(r'\s*+((?:"[^"]*+"\s*+)++);')
 _ITEM = re.compile(r'((?:"[^"]*+"\s*+)++)|([^",\s]++)')
 _DATUM = re.compile(r'"([^"]*+)"|([^\s,;]++)')
 
@@ -56,9 +57,12 @@ def _split(content: str, name: str) -> tuple[Keywords, str]:
             return keywords, content[keyword.end() :]
         if not (value := _VALUE.match(content, keyword.end())):
             break
+        items, position = _items(value[1]), value.end()
+        # Some writers end each paragraph of a long note with a semicolon.
+        while word.upper() not in ("VALUES", "CODES") and (paragraph := _PARAGRAPH.match(content, position)):
+            items, position = items + _items(paragraph[1]), paragraph.end()
         if not language:
-            keywords[(word.upper(), *_items(arguments or ""))] = _items(value[1])
-        position = value.end()
+            keywords[(word.upper(), *_items(arguments or ""))] = items
     rest = content[position:].lstrip()
     line = content.count("\n", 0, len(content) - len(rest)) + 1
     fault = (

@@ -39,6 +39,36 @@ def stacked(grid: Grid, options: ReadOptions) -> Grid:
     return replace(grid, rows=[row for row, _ in parts], lines=[line for _, line in parts])
 
 
+def aligned(grid: Grid, header: Header, options: ReadOptions) -> Grid | None:
+    """The grid with each sex or year above the header moved to the first of the columns that it stands over.
+
+    Life tables repeat their columns for each sex, and write the sex anywhere over its block.
+    """
+    top = header.rows.start
+    values = [column for column in header.columns if column.holds_values]
+    starts = [column.position for column in values if column.header == values[0].header]
+    if top == 0 or len(starts) < 2:
+        return None
+    above = grid.rows[top - 1]
+    headings = {
+        position: text
+        for position in filled(above)
+        if not labels.parse_header(text := text_at(above, position), labels.DIMENSIONS, options)
+    }
+    if len(headings) != len(starts) or len(set(headings.values())) < len(starts):
+        return None
+    if not all(heading_labels(text, options)[0] for text in headings.values()):
+        return None
+    row: list[Cell] = [""] * (values[-1].position + 1)
+    for block, (position, text) in enumerate(headings.items()):
+        is_too_early = block > 0 and position < starts[block] - 1
+        is_too_late = block + 1 < len(starts) and position >= starts[block + 1]
+        if is_too_early or is_too_late:
+            return None
+        row[starts[block]] = text
+    return replace(grid, rows=[*grid.rows[: top - 1], row, *grid.rows[top:]])
+
+
 def heading_labels(heading: str, options: ReadOptions) -> tuple[dict[str, str], str]:
     """The sex, year and measure that a heading or a sheet's name gives, and whatever else it says."""
     parts = split_header(heading, options)
