@@ -176,6 +176,12 @@ def _odd(value: Any) -> int:
     return width
 
 
+def _datasets(value: Any) -> tuple[str, ...]:
+    # No name holds a comma or a bracket, so a list typed on the command line needs no quotes.
+    refs = value if isinstance(value, list | tuple) else _text(value).strip("[]").split(",")
+    return tuple(dict.fromkeys(map(_text, refs)))
+
+
 TEXT = Kind("text", _text)
 BOOLEAN = Kind("true or false", _boolean)
 DATE = Kind("a date such as 2027-01-01", _day)
@@ -192,6 +198,7 @@ PROBABILITY = fraction(
 )
 # Of a moving average, which needs a middle age.
 WIDTH = Kind("an odd number of ages, such as 5", _odd)
-# A recipe pins settings of these two kinds to a version, and `Inputs` hands over their content.
+# A recipe pins settings of these three kinds to a version, and `Inputs` hands over their content.
 DATASET = Kind("a dataset, such as sweden or sweden@3", _text)
+DATASETS = Kind("one or more datasets, such as denmark,norway@2", _datasets)
 BASIS = Kind("a basis, such as m90 or best-estimate@2", _text)

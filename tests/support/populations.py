@@ -15,17 +15,17 @@ SEXES = ("female", "male")
 
 
 @cache
-def hmd(shared, country):
-    """HMD's deaths and exposure from 1980."""
+def hmd(shared, country, since=1980):
+    """HMD's deaths and exposure."""
 
     def read(kind):
         lines = (shared / f"data/hmd/{country}.{kind}_1x1.txt").read_text(encoding="utf-8").splitlines()
-        rows = [row for row in map(str.split, lines[3:]) if row and int(row[0]) >= 1980]
+        rows = [row for row in map(str.split, lines[3:]) if row and int(row[0]) >= since]
         values = np.array([row[2:4] for row in rows], dtype=float).reshape(-1, 111, 2)
         return dict(zip(SEXES, values.T, strict=True))
 
     return Observations(
-        range(111), range(1980, 2025), read("Deaths"), read("Exposures"), "last-birthday", open_age=110
+        range(111), range(since, 2025), read("Deaths"), read("Exposures"), "last-birthday", open_age=110
     )
 
 
@@ -76,3 +76,22 @@ def built(model, data, others=None, **settings):
     """Run a recipe with one model. `others` holds any datasets that its settings name."""
     recipe = parse_recipe({"source": {"model": model, "data": "data", **settings}})
     return evaluate(recipe, Inputs({"data": data, **(others or {})}.__getitem__, {}.__getitem__))
+
+
+@cache
+def hmd_peers(shared):
+    """Eight countries at ages 60-79, each to its own last year."""
+    with (shared / "data/hmd/peers-1970-2024.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    peers = {}
+    for country in dict.fromkeys(row["country"] for row in rows):
+        mine = [row for row in rows if row["country"] == country]
+        years = range(1970, max(int(row["year"]) for row in mine) + 1)
+        counts = {
+            name: {sex: np.full((20, len(years)), np.nan) for sex in SEXES} for name in ("deaths", "exposure")
+        }
+        for row in mine:
+            for name, by_sex in counts.items():
+                by_sex[row["sex"]][int(row["age"]) - 60, int(row["year"]) - 1970] = float(row[name])
+        peers[country] = Observations(range(60, 80), years, **counts, age_basis="last-birthday")
+    return peers

@@ -7,6 +7,7 @@ MODELS: Registry[Model] = Registry(
     "model",
     __name__,
     {
+        "kalman-apc": "kalman.definition:KALMAN_APC",
         "life-table": "life_table:LIFE_TABLE",
         "lee-carter": "family:LEE_CARTER",
         "dus06": "dus06:DUS06",

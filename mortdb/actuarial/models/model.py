@@ -9,7 +9,12 @@ import numpy as np
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.tables.rates import Rates
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.terms import LAST_YEAR, Array
+
+
+def projected_years(fitted: range) -> range:
+    """The fitted years and those of the forecast."""
+    return range(fitted.start, max(fitted.stop, LAST_YEAR + 1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ from mortdb.errors import FitError, InputError, at
 
 # Most of a pension is paid before this age, so a fit that ends earlier deserves a warning.
 _OLD_AGE = 80
+# Recipes leave these years out as a standing rule, so it is no slip where the data does not reach them.
+_PANDEMIC = range(2020, 2023)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +76,12 @@ def _cell_notes(cells: Cells) -> list[str]:
         notes.append(
             f"The fitted cells end at age {oldest}, so the rates at all older ages are extrapolated."
         )
-    notes += [
-        f"Ages {span_text(ages)} in {span_text(years)} were to be left out, but lie outside the fit."
-        for ages, years in cells.left_out
-        if not (overlap(ages, cells.ages) and overlap(years, cells.years))
-    ]
+    for ages, years in cells.left_out:
+        reached = overlap(years, cells.years) or years == _PANDEMIC
+        if not (reached and overlap(ages, cells.ages)):
+            notes.append(
+                f"Ages {span_text(ages)} in {span_text(years)} were to be left out, but lie outside the fit."
+            )
     return notes
 
 

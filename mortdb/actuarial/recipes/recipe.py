@@ -11,8 +11,10 @@ from mortdb.actuarial.recipes.monitor import Monitor
 from mortdb.actuarial.settings import (
     BASIS,
     DATASET,
+    DATASETS,
     REQUIRED,
     TEXT,
+    Kind,
     plain_settings,
     read_settings,
     setting,
@@ -79,13 +81,17 @@ class Recipe:
     def with_references(self, dataset: Callable[[str], str], basis: Callable[[str], str]) -> "Recipe":
         """The same recipe with the reference to each input put through one of the two functions."""
 
+        def datasets(refs: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(map(dataset, refs)))
+
+        changers: dict[Kind, Callable[[Any], Any]] = {DATASET: dataset, DATASETS: datasets, BASIS: basis}
+
         def visit(settings: S) -> S:
-            changes = {
-                entry.name: change(value)
-                for entry in fields(settings)  # type: ignore[arg-type]
-                for kind, change in ((DATASET, dataset), (BASIS, basis))
-                if entry.metadata["kind"] is kind and (value := getattr(settings, entry.name)) is not None
-            }
+            changes = {}
+            for entry in fields(settings):  # type: ignore[arg-type]
+                kind, value = entry.metadata["kind"], getattr(settings, entry.name)
+                if kind in changers and value is not None:
+                    changes[entry.name] = changers[kind](value)
             return replace(settings, **changes)  # type: ignore[type-var]
 
         source = self.source

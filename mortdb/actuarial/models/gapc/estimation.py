@@ -19,9 +19,9 @@ from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.settings import CohortSettings, FamilySettings, LeeCarterSettings
 from mortdb.actuarial.models.gapc.statistics import deviance_and_likelihood
 from mortdb.actuarial.models.gapc.structure import Structure, Terms
-from mortdb.actuarial.models.model import Fit, Model
+from mortdb.actuarial.models.model import Fit, Model, projected_years
 from mortdb.actuarial.tables.rates import Rates
-from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, Array
+from mortdb.actuarial.terms import LAST_AGE, Array
 from mortdb.errors import FitError
 
 # National series reach back centuries, and no one trend holds for that long.
@@ -124,10 +124,6 @@ class Member:
                 "with age. In such years the older ages take their mean."
             )
         return notes
-
-
-def projected_years(fitted: range) -> range:
-    return range(fitted.start, max(fitted.stop, LAST_YEAR + 1))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,49 @@
+"""How many deaths an amount is worth. The filter weighs cells as counts, whatever the currency."""
+
+import numpy as np
+
+from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.terms import Array
+
+# Data with no scatter at all counts as this many deaths.
+_MOST_DEATHS = 1e12
+# A cell's neighbours lie within this many ages and years. Each round mends the last one's bias at the edges.
+_REACH, _ROUNDS = 4, 6
+
+
+def amount_per_death(cells: Cells) -> float:
+    """The variance of a cell's deaths over their mean: 1 for lives, and for amounts as their scatter shows.
+
+    The scatter is that between neighbouring cells of one birth year, which share what a smooth table lacks.
+    """
+    if cells.weight == "lives":
+        return 1.0
+    deaths, exposure = cells.deaths * cells.used, cells.exposure
+    if not deaths.any():
+        return 1.0
+    expected = _smooth_deaths(deaths, exposure)
+    older, younger = np.s_[1:, 1:], np.s_[:-1, :-1]
+    if not (expected[older] * expected[younger]).any():
+        older, younger = np.s_[1:, :], np.s_[:-1, :]
+    # Each pair's deaths, against their split in proportion to the expected, are as good as binomial.
+    both = deaths[older] + deaths[younger]
+    share = _ratio(expected[older], expected[older] + expected[younger])
+    paired = (share > 0) & (share < 1)
+    if not both[paired].any():
+        return float(deaths[deaths > 0].mean())
+    scatter = ((deaths[older] - share * both)[paired] ** 2).sum() / (both * share * (1 - share))[paired].sum()
+    return float(max(scatter, deaths.sum() / _MOST_DEATHS))
+
+
+def _smooth_deaths(deaths: Array, exposure: Array) -> Array:
+    """Expected deaths by the cells around each, with each year's own level."""
+    ages, years = (np.abs(np.subtract.outer(range(count), range(count))) <= _REACH for count in deaths.shape)
+    expected = exposure
+    for _ in range(_ROUNDS):
+        expected = expected * _ratio(ages @ deaths @ years, ages @ expected @ years)
+        expected *= _ratio(deaths.sum(axis=0), expected.sum(axis=0))
+    return expected
+
+
+def _ratio(part: Array, whole: Array) -> Array:
+    return np.asarray(np.divide(part, whole, out=np.zeros_like(part), where=whole > 0))
