@@ -1,11 +1,11 @@
-"""`mortdb db`: roles, backups and copies."""
+"""`mortdb db`: roles, acknowledgements, backups and copies."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from mortdb.cli.common import FILE, command, format_option, made, show, tell
+from mortdb.cli.common import FILE, command, format_option, made, reason_option, show, tell
 from mortdb.cli.verify import report
 
 if TYPE_CHECKING:
@@ -19,9 +19,13 @@ _accept_option = click.option(
 )
 
 
+def _findings(count: int) -> str:
+    return "1 finding" if count == 1 else f"{count} findings"
+
+
 def _announce(loaded: "Loaded", form: str, done: str) -> None:
     count = loaded.accepted_findings
-    how = f"with {count} finding{'s' * (count > 1)} on record," if count else "and verified it"
+    how = f"with {_findings(count)} on record," if count else "and verified it"
     made(loaded, form, f"{done} {loaded.database}, {how} up to {loaded.head}.")
 
 
@@ -67,6 +71,26 @@ def roles(session: "Session", form: str) -> None:
     from mortdb.services.admin import admin
 
     show(admin.list_roles(session), form)
+
+
+@command('db acknowledge --reason "A note was inserted by hand"')
+@reason_option
+@format_option
+def acknowledge(session: "Session", reason: str, form: str) -> None:
+    """Put the present findings of `verify` on record as known. Only the owner may.
+
+    `verify` then lists them apart, and exits 3 only for others. A version that they touch can never be
+    approved. It cannot be undone, so read what `verify` says first.
+    """
+    from mortdb.services.admin import verify
+
+    done = verify.acknowledge(session, reason=reason)
+    if done.event_id is None:
+        made(done, form, "There is nothing to acknowledge.")
+        return
+    if form == "table":
+        show(done.findings, form)
+    made(done, form, f"Acknowledged {_findings(len(done.findings.rows))} in event {done.event_id}.", "verify")
 
 
 @command("db backup mortdb-2026-03-31.jsonl.gz")

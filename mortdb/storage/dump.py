@@ -17,8 +17,8 @@ from typing import IO, Any
 
 from mortdb import __version__
 from mortdb.errors import InputError
+from mortdb.storage.acknowledgements import Fault
 from mortdb.storage.entries import Entry
-from mortdb.storage.integrity import Fault
 
 _FORMAT = "mortdb backup 1"
 _START = b'{"format":"mortdb backup '

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, MetaData, Table
 
-from mortdb.storage import bulk, database
+from mortdb.storage import bulk, database, hashes
 from mortdb.storage.tables import audit_events, metadata, recorded_tables
 
 _EVENTS_A_QUERY = 500
@@ -48,15 +48,22 @@ class Entries:
                     event, {table.name: bulk.read(self._connection, table, event["id"]) for table in tables}
                 )
 
-    def strays(self) -> list[tuple[str, Any]]:
-        """The table and `event_id` of rows that no event owns."""
+    def strays(self) -> list[tuple[str, Any, str]]:
+        """The table, `event_id` and digest of rows that no event owns."""
         owned = set(self._ids)
         return [
-            (table.name, event_id)
+            (table.name, event_id, self._stray_digest(table, event_id))
             for event_id, tables in self._tables_of.items()
             if event_id not in owned
             for table in tables
         ]
+
+    def _stray_digest(self, table: Table, event_id: Any) -> str:
+        if isinstance(event_id, int):
+            rows = bulk.read(self._connection, table, event_id)
+        else:  # only SQLite allows it
+            rows = bulk.select(self._connection, table, "WHERE typeof(event_id) <> 'integer'")
+        return hashes.digest({table.name: rows})
 
 
 def tables_at(connection: Connection, revision: str) -> list[Table]:

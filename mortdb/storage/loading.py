@@ -7,10 +7,11 @@ from sqlalchemy import Connection, Table
 from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.errors import DatabaseError, InputError, RefusedError
 from mortdb.storage import bulk, database, failures, integrity, schema
+from mortdb.storage.acknowledgements import Fault
 from mortdb.storage.database import Database, revision_of
 from mortdb.storage.dump import Backup, damaged, refusing_damage
 from mortdb.storage.entries import Entry, tables_at
-from mortdb.storage.integrity import Audit, Fault
+from mortdb.storage.integrity import Audit
 from mortdb.storage.recipe_facts import missing_facts
 from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import audit_events
@@ -35,7 +36,7 @@ def load(db: Database, source: Backup, action: str, progress: Progress, *, accep
         schema.migrate(connection, database.REVISION)
         rules_for(connection).install(connection)
         audit = integrity.check(connection, progress)
-        audit.findings += source.left_behind
+        audit.faults += source.left_behind
         if not accept_findings:
             _refuse_altered(source.label, audit.findings)
         detail = f"From {source.label}, whose head was {audit.head}"

@@ -130,7 +130,9 @@ def test_an_upgrade_keeps_the_record_the_rules_and_the_roles(site, next_release)
     with site.client() as client, pytest.raises(DRIVER_ERRORS, match="cannot be changed"):
         client.execute("UPDATE rates SET extra = 1")
     draft(site)
-    assert site.query("SELECT count(*) FROM report_audit_log WHERE action = 'upgrade'", "reader") == [(1,)]
+    assert site.query(
+        "SELECT count(*) FROM report_audit_log WHERE detail = 'From 0002 to 9000'", "reader"
+    ) == [(1,)]
 
 
 def test_a_file_is_copied_before_it_is_upgraded(file_site, next_release):

@@ -10,6 +10,8 @@ import numpy as np
 import psycopg
 
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.split import Split
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.build import Built
 from mortdb.actuarial.tables.rates import Rates
 from mortdb.services.admin import admin
@@ -150,10 +152,15 @@ def fill(site):
     store_dataset(site.session("actuary"), "simulated", observations(), [source], simulated=True)
     ages = range(60, 91)
     deaths = {"female": np.round(np.geomspace(50, 1500, len(ages)))[:, None]}
-    old = Observations(ages, range(2000, 2001), deaths, {"female": np.full((len(ages), 1), 1e4)}, "year-end")
-    store_dataset(site.session("actuary"), "old-ages", old, [], simulated=True)
+    exposure = {"female": np.full((len(ages), 1), 1e4)}
+    cells = np.full(len(ages), "female"), np.full(len(ages), 2000), np.array(ages)
+    levels = np.zeros((len(ages), 1), np.int64)
+    split = Split({"product": ("annuity",)}, *cells, levels, deaths["female"][:, 0], exposure["female"][:, 0])
+    old = Observations(ages, range(2000, 2001), deaths, exposure, "year-end", split=split)
+    doubt = Finding("simulated", "These figures are simulated.", "female", "2000")
+    store_dataset(site.session("actuary"), "old-ages", old, [], simulated=True, findings=[doubt])
     fit(site.session("actuary"), "life-table", data="old-ages")
-    draft(site, "published", "owner", published_from=date(2001, 1, 1))
+    published = draft(site, "published", "owner", published_from=date(2001, 1, 1))
     job_id = define_job(site, "actuary")
     version = draft(site, "approved", "scheduler", job_id=job_id, notes=["Built by a job"])
     decide(site, "scheduler", version, "proposed")
@@ -162,9 +169,36 @@ def fill(site):
     job_run = {"job_id": job_id, "due_at": NOON, "started_at": NOON, "seconds": 0.1, "attempt": 1}
     job_run |= {"outcome": "proposed", "message": "", "version_id": version.event_id, "next_due_at": NOON}
     with site.db("scheduler").write() as journal:
-        journal.record("job-run", "refit", "", {tables.job_runs: [job_run]})
+        post = {"run_id": journal.next_id, "delivered": True, "message": ""}
+        journal.record("job-run", "refit", "", {tables.job_runs: [job_run], tables.job_posts: [post]})
+    add_set(site, published)
     with site.db().write() as journal:
+        add_facts(journal, version, published)
+        mended = {"subject": "simulated", "problem": "is long gone", "evidence": "0" * 64}
+        journal.record("acknowledge", "database", "Simulated", {tables.acknowledgements: [mended]})
         add_figure(journal, 1.5)
+
+
+def add_set(site, member):
+    """A set of one version that is in force already, so that no version's status changes."""
+    with site.db("actuary").write() as journal:
+        rows = {
+            tables.sets: [{"name": "yearly", "version": 1, "effective": date(2020, 1, 1)}],
+            tables.set_members: [{"version_id": member.event_id}],
+            tables.set_decisions: [{"set_id": journal.next_id, "decision": "proposed", "reason": "Because"}],
+        }
+        journal.record("set-propose", "yearly@1", "Because", rows)
+
+
+def add_facts(journal, version, built_on):
+    """As an upgrade gives them to older versions, since the recipes here name no source."""
+    rows = {
+        tables.version_inputs: [{"version_id": version.event_id, "input_id": built_on.event_id}],
+        tables.law_parameters: [
+            {"version_id": built_on.event_id, "sex": "male", "name": "a", "value": 0.001}
+        ],
+    }
+    journal.record("upgrade", "schema", "Simulated", rows)
 
 
 def add_figure(journal, value, table_name="1"):

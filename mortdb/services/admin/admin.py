@@ -116,7 +116,7 @@ def backup(session: Session, file: str | Path) -> Verification:
             audit.follow(entry)
             yield entry
             session.progress("Backing up", done, len(entries))
-        audit.findings += strays(entries)
+        audit.faults += strays(entries)
 
     with session.db.transaction(write=False) as connection:
         revision, entries = _record(session.db, connection)

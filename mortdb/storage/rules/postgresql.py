@@ -26,12 +26,15 @@ from mortdb.storage.views import VIEWS, describe_column
 _NEXT = "(SELECT coalesce(max(id), 0) + 1 FROM audit_events)"
 _ASK = "The owner gives a role with `mortdb db grant ROLE LOGIN`."
 _PERSON = f"({roles.holds('actuary')} OR {roles.holds('approver')})"
+_OWNERS_ACTIONS = (
+    "publish", "figures", "upgrade", "grant", "revoke", "restore", "copy", "repair", "acknowledge"
+)  # fmt: skip
 
 _ROLE_RULES = [
     Rule(f"NOT ({_PERSON} OR {roles.holds('scheduler')})", f"Your login has no role that may write. {_ASK}"),
     Rule(
-        f"NEW.action IN {listed('publish', 'figures', 'upgrade', 'grant', 'revoke', 'restore', 'copy')} "
-        f"OR {has('published_figures')}",
+        f"NEW.action IN {listed(*_OWNERS_ACTIONS)} "
+        f"OR {has('published_figures')} OR {has('acknowledgements')}",
         "Only the owner of the database may do this.",
     ),
     Rule(
