@@ -23,18 +23,21 @@ class BasisSeed:
     effective: date
     content: dict[str, Any]
     file: Source
+    path: Path
 
 
 def read_bases(folder: Path = SEEDS) -> list[BasisSeed]:
-    return [_basis(path) for path in sorted((folder / "bases").glob("*.toml"), key=lambda path: path.stem)]
+    return [
+        read_basis(path) for path in sorted((folder / "bases").glob("*.toml"), key=lambda path: path.stem)
+    ]
 
 
-def _basis(path: Path) -> BasisSeed:
+def read_basis(path: Path) -> BasisSeed:
     file = load(path)
     try:
         seed = tomllib.loads(file.data.decode("utf-8-sig"))
         effective = date.fromisoformat(str(seed["effective"]))
-        return BasisSeed(path.stem, seed["description"], effective, seed["content"], file)
+        return BasisSeed(path.stem, seed["description"], effective, seed["content"], file, path)
     except (ValueError, KeyError) as error:
         raise _damaged(path, error) from None
 

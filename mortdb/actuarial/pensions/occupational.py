@@ -31,8 +31,12 @@ class Elasticities:
         return self.divisor * (1 + by_rate + by_e)
 
 
-# Pensionsmyndigheten's figures for the premium pension, with the lifetime that its results need.
-PRINTED = Elasticities(divisor=18.69, rate=0.0175, e=22.65, rate_elasticity=-0.16216, e_elasticity=0.84517)
+# The paper prints 22.6, 22.9 and 22.92 for the premium pension's e₆₅. This one was chosen to match its Table 2.
+E65_CHOSEN_TO_MATCH_TABLE_2 = 22.65
+# Pensionsmyndigheten's other figures for the premium pension are as printed.
+PRINTED_WITH_CHOSEN_E65 = Elasticities(
+    divisor=18.69, rate=0.0175, e=E65_CHOSEN_TO_MATCH_TABLE_2, rate_elasticity=-0.16216, e_elasticity=0.84517
+)
 
 
 def _divisor_at(q: Array, settings: DivisorSettings, rate: float) -> Array:

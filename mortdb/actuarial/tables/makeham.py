@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mortdb.actuarial.settings import (
+    BOOLEAN,
     REQUIRED,
     SEX,
     TEXT,
@@ -126,6 +127,9 @@ class _Content(_Tail):
     notes: tuple[str, ...] = setting((), list_of(TEXT), "What a user of the basis should know.")
     first_age: int = setting(0, integer(0, LAST_AGE - 1), "The first age at which the laws hold.")
     first_year: int | None = setting(None, YEAR, "The first calendar year in which they hold.")
+    open_ended: bool = setting(
+        False, BOOLEAN, "Whether the outer decades' laws are also for all beyond them."
+    )
     laws: tuple[dict[str, Any], ...] = setting(
         REQUIRED, list_of(Kind("a table with sex, a, b and c", dict)), "The parameters."
     )
@@ -205,7 +209,7 @@ def describe(content: Mapping[str, Any]) -> list[str]:
     lines = []
     for sex, entries in by_sex.items():
         for entry in entries:
-            born = f", born {entry.birth_decade}-{entry.birth_decade + 9}" if entry.birth_decade else ""
+            born = _born_text(entry.birth_decade, _decades(entries), settings.open_ended)
             own_tail = "" if entry.omega is None else f"; {_tail_text(entry)}"
             lines.append(f"{sex}{born}: μ(x) = {_curve_text(entry)}{own_tail}")
     if settings.omega is not None:
@@ -215,6 +219,21 @@ def describe(content: Mapping[str, Any]) -> list[str]:
     when = f"from {first_year}" if first_year else "in every year"
     lines.append(f"holds at ages {settings.first_age}-{LAST_AGE}, {when}")
     return lines
+
+
+def _born_text(decade: int | None, decades: list[int], open_ended: bool) -> str:
+    if decade is None:
+        return ""
+    if open_ended and decade == decades[0]:
+        return f", born up to {decade + 9}"
+    if open_ended and decade == decades[-1]:
+        return f", born from {decade}"
+    return f", born {decade}-{decade + 9}"
+
+
+def without_remarks(content: Mapping[str, Any]) -> dict[str, Any]:
+    """What defines the rates: the content less its source and notes."""
+    return {key: value for key, value in content.items() if key not in ("source", "notes")}
 
 
 def remarks(content: Mapping[str, Any]) -> list[str]:
@@ -240,9 +259,12 @@ def _tail_text(tail: _Tail) -> str:
 
 def nearest_decade_notes(content: Mapping[str, Any], birth_years: Iterable[int]) -> list[str]:
     """A sentence for the birth years on either side of the decades that have a law of their own."""
+    settings, by_sex = _read(content)
+    if settings.open_ended:
+        return []
     born = set(birth_years)
     notes = []
-    for entries in _read(content)[1].values():
+    for entries in by_sex.values():
         if decades := _decades(entries):
             earlier = [year for year in born if year < decades[0]]
             later = [year for year in born if year > decades[-1] + 9]

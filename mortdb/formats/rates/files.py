@@ -12,7 +12,9 @@ from typing import Any
 
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import describe
-from mortdb.errors import InputError
+from mortdb.actuarial.settings import plain_settings
+from mortdb.actuarial.tables.makeham import remarks
+from mortdb.errors import InputError, at
 from mortdb.formats import layout
 from mortdb.formats.cells import text
 from mortdb.formats.grid import Grid, cell_text, read_grid
@@ -21,6 +23,7 @@ from mortdb.formats.rates import exported, makeham, xtbml
 from mortdb.formats.rates.content import join, table_content
 from mortdb.formats.rates.fractions import Figures, read_improvements, read_rates
 from mortdb.formats.rates.settings import FileSettings
+from mortdb.formats.seeds import read_basis
 from mortdb.formats.source import Source, SourceFile, load, user_path
 from mortdb.formats.table import FORMATS, read_table
 from mortdb.formats.tables.labelled import Table
@@ -30,6 +33,7 @@ __all__ = ["FileSettings", "RateFile", "read_rate_file"]
 # Columns of the exports and the views that can look like figures and are not.
 _TRACE = {"version": "ignore", "fingerprint": "ignore"}
 _SHORT_TABLE = 90
+_SEED = re.compile(rb'\n\[content\]\s+kind = "makeham"')
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
     """Read the file and those that the settings name. Relative paths start from `folder`."""
     sources = [load(folder / user_path(name)) for name in (path, *(settings.more_files or ()))]
     files = [source.used_as("rates") for source in sources]
+    if _SEED.search(sources[0].data):
+        return _read_seed(folder / user_path(path), settings)
     options = settings.read_options()
     grids = [_grid(source, options) for source in sources]
     laws = [grid for grid in grids if grid and makeham.holds_laws(grid, options)]
@@ -64,6 +70,14 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
         notes += improvements.notes
     content = table_content(rates, improvements, settings)
     return RateFile(content, tuple(files), (*notes, *describe(content), *_warnings(content, sources[0])))
+
+
+def _read_seed(path: Path, settings: FileSettings) -> RateFile:
+    """A published basis as mortdb ships it, for a database in which its name was taken."""
+    settings.refuse(tuple(plain_settings(settings)), "a published basis")
+    seed = read_basis(path)
+    with at(seed.file.name):
+        return RateFile(seed.content, (seed.file.used_as("rates"),), tuple(remarks(seed.content)))
 
 
 def _grid(source: Source, options: ReadOptions) -> Grid | None:

@@ -5,7 +5,12 @@ from typing import Any, NamedTuple
 from mortdb._formatting import percent
 from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
-from mortdb.actuarial.pensions.occupational import PRINTED, Elasticities, exact_divisor, fit_elasticities
+from mortdb.actuarial.pensions.occupational import (
+    PRINTED_WITH_CHOSEN_E65,
+    Elasticities,
+    exact_divisor,
+    fit_elasticities,
+)
 from mortdb.actuarial.settings import RATE, number
 from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.errors import InputError, at
@@ -67,7 +72,11 @@ def occupational(
     tables = {"unisex": None} if ref is None else _tables(session, ref, sex, year, born, settings)
     rows = []
     for own, table in tables.items():
-        fitted = PRINTED if printed or table is None else fit_elasticities(table, settings, _base(base_rate))
+        fitted = (
+            PRINTED_WITH_CHOSEN_E65
+            if printed or table is None
+            else fit_elasticities(table, settings, _base(base_rate))
+        )
         for case in cases:
             with at(case.name):
                 exact = None if table is None else exact_divisor(table, settings, case.rate, case.e)
@@ -78,7 +87,7 @@ def occupational(
 
 
 def _base(base_rate: Rate | None) -> float:
-    rate = PRINTED.rate if base_rate is None else float(RATE.read("--base-rate", base_rate))
+    rate = PRINTED_WITH_CHOSEN_E65.rate if base_rate is None else float(RATE.read("--base-rate", base_rate))
     if not 0.01 <= rate <= 0.03:
         raise InputError(
             f'--base-rate is "{base_rate}", but the fit covers 1% to 3%. Choose a rate in between.'

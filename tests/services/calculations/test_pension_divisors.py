@@ -10,7 +10,11 @@ from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
 from mortdb.actuarial.annuities.divisors import Annuity
 from mortdb.actuarial.annuities.divisors import divisor as one_divisor
 from mortdb.actuarial.annuities.measures import mixed_table
-from mortdb.actuarial.pensions.occupational import fit_elasticities
+from mortdb.actuarial.pensions.occupational import (
+    E65_CHOSEN_TO_MATCH_TABLE_2,
+    PRINTED_WITH_CHOSEN_E65,
+    fit_elasticities,
+)
 from mortdb.actuarial.steps.calibrate import factor_for
 from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
 from mortdb.errors import InputError
@@ -150,7 +154,13 @@ def test_a_scale_factor_reaches_every_derived_figure(swedish):
     )
 
 
-def test_the_printed_elasticities_give_the_occupational_papers_table_2(sqlite_session):
+def test_the_occupational_table_2_is_matched_with_an_e65_that_was_chosen_to_match_it(sqlite_session):
+    """So one number is fitted to these four divisors, and only their differences are a check."""
+    for printed_e65 in (22.6, 22.9, 22.92):
+        # KAP-KL assumes 2.75 % and 23.1 years.
+        with_printed = replace(PRINTED_WITH_CHOSEN_E65, e=printed_e65).approximate(0.0275, 23.1)
+        assert abs(with_printed - 17.27) > 0.02
+    assert PRINTED_WITH_CHOSEN_E65.approximate(0.0275, 23.1) == pytest.approx(17.27, abs=0.01)
     rows = occupational(sqlite_session, capital=224_280)
     assert rows.column("name") == ["SAF-LO", "ITP", "KAP-KL", "PA16"]
     assert rows.column("approximate") == pytest.approx([18.18, 17.46, 17.27, 18.71], abs=0.01)
@@ -177,7 +187,7 @@ def test_the_printed_elasticities_come_from_another_grid_than_the_paper_describe
     """Appendix 2 prints the regression's whole output. Rates from 0.5 % and q ± 20 % of itself give it."""
     surface = built("logit-smoothed", sweden, years="2004-2024").surface
     life = mixed_table(*(surface[sex].cohort(1955, 65) for sex in ("female", "male")), 0.5)
-    q = 1 - (1 - life.q[:, None]) ** factor_for(life, 22.65)
+    q = 1 - (1 - life.q[:, None]) ** factor_for(life, E65_CHOSEN_TO_MATCH_TABLE_2)
     q, rates = np.where(q == 1, 1, q * np.linspace(0.8, 1.2, 5)), np.linspace(0.5, 3, 9)
     values = np.log([one_divisor(q, Annuity("continuous", (rate - 0.1) / 100)) for rate in rates]).ravel()
     design = np.log([(np.e, rate, e) for rate in rates for e in remaining_lifetime(q)[0]])
