@@ -31,7 +31,7 @@ class Elasticities:
         return self.divisor * (1 + by_rate + by_e)
 
 
-# The paper prints 22.6, 22.9 and 22.92 for the premium pension's e₆₅. This one was chosen to match its Table 2.
+# The paper prints 22.6, 22.9 and 22.92 for the premium pension's e₆₅. This was chosen to match Table 2.
 E65_CHOSEN_TO_MATCH_TABLE_2 = 22.65
 # Pensionsmyndigheten's other figures for the premium pension are as printed.
 PRINTED_WITH_CHOSEN_E65 = Elasticities(

@@ -30,6 +30,10 @@ from mortdb.errors import InputError, at, unknown
 
 Content = Mapping[str, Any]
 
+_BENCHMARK_AGES = range(111)
+# A table with more years than this is a forecast, or a history.
+_MOST_BENCHMARK_LEVELS = 20
+
 MEASURE_WORDS = {
     ("q", "last-birthday"): "q, the probability of dying between exact ages x and x + 1",
     ("q", "year-end"): "q, the probability of dying in the calendar year in which age x is reached",
@@ -96,6 +100,25 @@ def nearest_notes(content: Content, birth_years: Iterable[int]) -> list[str]:
     return [
         f"People born in {spans_text(outside)} take the nearest birth year's rates, of {span_text(given)}."
     ]
+
+
+def is_benchmark_level(content: Content) -> bool:
+    """Whether a table has the shape of Finanstilsynet's level: μ at exact ages 0-110, for women and men."""
+    if content["kind"] != "table" or (content["measure"], content["age_basis"]) != ("mu", "year-end"):
+        return False
+    return _ages(content) == _BENCHMARK_AGES and "unisex" not in content["rates"]
+
+
+def lacks_trend(content: Content) -> str | None:
+    """What to tell the user of Finanstilsynet's level that has no improvements; None for other content."""
+    if not is_benchmark_level(content) or "improvement" in content or content["by"] == "birth-year":
+        return None
+    if len(content["columns"]) > _MOST_BENCHMARK_LEVELS:
+        return None
+    return (
+        "The table has the shape of Finanstilsynet's benchmark, but not its improvements, so mortality never "
+        "falls and a pension's liability is too low. Import the level again with --improvement FILE."
+    )
 
 
 def _describe_closing(content: Content) -> str:

@@ -134,7 +134,9 @@ def test_g82_is_the_society_of_actuaries_table_for_men_and_four_years_younger_fo
     men, women = (table(sqlite_site.session(), "g82", sex=sex) for sex in ("male", "female"))
     assert men.column("q")[:101] == pytest.approx(listed[:101], abs=1e-7)
     assert women.column("q")[4:105] == pytest.approx(listed[:101], abs=1e-7)
-    assert (men.column("e")[65], women.column("e")[65]) == pytest.approx((15.075, 17.807), abs=0.001)
+    # The check values are integrals. Survivors that are linear within the year add μ/12 to those.
+    integrals = [rows.column("e")[65] - rows.column("mu")[65] / 12 for rows in (men, women)]
+    assert integrals == pytest.approx([15.075, 17.807], abs=0.0005)
     assert "one unlabelled copy" in sqlite_site.cli("basis show g82").out
 
 
