@@ -23,16 +23,21 @@ def new_name(name: str, kind: str) -> str:
     return name
 
 
-def split_ref(ref: object) -> tuple[str, int | None]:
-    """`name@3` as its name and version; a bare name has no version."""
+def split_ref(ref: object) -> tuple[str, int | date | None]:
+    """The name, and what follows its @: a version's number, a date, or nothing."""
     match = re.fullmatch(
-        r"([^@\0\ud800-\udfff]+)(?:@([0-9]{1,9}))?", unicodedata.normalize("NFC", str(ref).strip())
+        r"([^@\0\ud800-\udfff]+)(?:@(?:([0-9]{1,9})|([0-9]{4}-[0-9]{2}-[0-9]{2})))?",
+        unicodedata.normalize("NFC", str(ref).strip()),
     )
     if not match:
         raise InputError(
-            f'"{ref}" is not a reference. Write a name, or a name and a version: best-estimate@2.'
+            f'"{ref}" is not a reference. Write a name, or a name and a version: best-estimate@2. '
+            "A basis may have a date in place of the version: best-estimate@2024-12-31."
         )
-    return match[1], None if match[2] is None else int(match[2])
+    name, number, when = match.groups()
+    if when:
+        return name, day(when, f"The date in {name}@{when}")
+    return name, None if number is None else int(number)
 
 
 def free_text(text: str | None, what: str, *, required: bool = True) -> str:

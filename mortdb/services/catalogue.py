@@ -1,7 +1,10 @@
 """From a reference such as `sweden@3` to what it names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from datetime import date, datetime
 
 from sqlalchemy import Connection
 
@@ -17,26 +20,116 @@ from mortdb.errors import InputError, NotFoundError, at, unknown
 from mortdb.services.arguments import split_ref
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
-from mortdb.storage import datasets, decisions, runs, versions
+from mortdb.storage import audit, datasets, decisions, runs, sets, versions
 from mortdb.storage.datasets import Dataset
+from mortdb.storage.decisions import DecisionRow
 from mortdb.storage.runs import Run
+from mortdb.storage.sets import BasisSet
 from mortdb.storage.versions import Version
+
+# Later than any event, whose ids are 32-bit integers.
+_FUTURE = 2**31
 
 
 class Catalogue:
     """Looks things up for one use case. A reference keeps the meaning it first had, and content loads once.
 
     Inside a write, pass its connection. Otherwise each look-up is a short read of its own, which is safe
-    because nothing stored ever changes.
+    because nothing stored ever changes. `as_of`, `known_at` and `assuming` give other views of the record.
     """
 
     def __init__(self, session: Session, connection: Connection | None = None) -> None:
         self.session = session
+        self.last_event: int | None = None
         self._connection = connection
+        self._assumed: list[DecisionRow] = []
         self._datasets: dict[str, Dataset] = {}
         self._versions: dict[str, Version] = {}
         self._observations: dict[int, Observations] = {}
         self._surfaces: dict[int, Surface] = {}
+
+    def _view(self) -> "Catalogue":
+        """A copy that shares the content loaded so far, and resolves its references anew."""
+        view = copy(self)
+        view._datasets, view._versions = {}, {}
+        return view
+
+    def within(self, connection: Connection) -> "Catalogue":
+        """The same catalogue inside a transaction."""
+        view = self._view()
+        view._connection = connection
+        return view
+
+    def as_of(self, event_id: int) -> "Catalogue":
+        """The record as it stood after an event. Its session's clock stands at that event's time."""
+        with self.reading() as connection:
+            _, recorded_at = audit.author(connection, event_id)
+        return self._until(event_id, recorded_at)
+
+    def known_at(self, moment: datetime) -> "Catalogue":
+        """The record as it stood at a time. Its session's clock stands at that time."""
+        with self.reading() as connection:
+            return self._until(audit.last_event(connection, moment), moment)
+
+    def _until(self, event_id: int, moment: datetime) -> "Catalogue":
+        view = self._view()
+        view.last_event, view.session = event_id, replace(self.session, now=lambda: moment)
+        return view
+
+    def assuming(self, approved: Iterable[Version], effective: date) -> "Catalogue":
+        """The record as it would be if these versions were approved now, from that date."""
+        view = self._view()
+        view._assumed = [*self._assumed]
+        for version in approved:
+            row = DecisionRow(
+                event_id=_FUTURE + len(view._assumed),
+                version_id=version.event_id,
+                decision="approved",
+                effective=effective,
+                reason="",
+                replaces_id=None,
+                impact=None,
+                basis=version.basis,
+                version=version.version,
+                retires=version.retires,
+                actor="",
+                recorded_at=self.session.now(),
+            )
+            view._assumed.append(row)
+        return view
+
+    @property
+    def hypothetical(self) -> bool:
+        return bool(self._assumed)
+
+    def sees(self, event_id: int) -> bool:
+        return self.last_event is None or event_id <= self.last_event
+
+    def history(self, basis: str | None = None) -> list[DecisionRow]:
+        """The decisions on one basis, or on all, oldest first."""
+        with self.reading() as connection:
+            recorded = [row for row in decisions.history(connection, basis) if self.sees(row.event_id)]
+        return recorded + [row for row in self._assumed if basis in (None, row.basis)]
+
+    def sets(self, name: str | None = None) -> list[BasisSet]:
+        """The versions of one set, or of all, oldest first."""
+        with self.reading() as connection:
+            return sets.find(connection, name, self.last_event)
+
+    def basis_set(self, ref: object) -> BasisSet:
+        """A bare name means the newest version, and a date the approved one that applied then."""
+        name, which = split_ref(ref)
+        series = self.sets(name)
+        if not series:
+            names = sorted({basis_set.name for basis_set in self.sets()})
+            hint = "" if names else " Make one with `mortdb set propose`."
+            raise NotFoundError(unknown("set", name, names) + hint)
+        if isinstance(which, date):
+            applying = [s for s in series if s.status == "approved" and s.effective <= which]
+            if not applying:
+                raise NotFoundError(f"No approved set {name} applies on {which}. See `mortdb set list`.")
+            return max(applying, key=lambda basis_set: (basis_set.effective, basis_set.version))
+        return series[-1] if which is None else series[_place(name, which, len(series))]
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -53,54 +146,70 @@ class Catalogue:
     def dataset(self, ref: object) -> Dataset:
         """A bare name means the newest version."""
         if str(ref) not in self._datasets:
-            name, number = split_ref(ref)
-            with self.reading() as connection:
-                held = datasets.find(connection, name=name)
-                if not held:
-                    if versions.find(connection, basis=name):
-                        raise NotFoundError(
-                            f"{name} is a basis, and a dataset is needed here. "
-                            "See `mortdb data list`, or use `mortdb basis show` or `mortdb diff`."
-                        )
-                    names = sorted({dataset.name for dataset in datasets.find(connection)})
-                    hint = "" if names else " Import one with `mortdb data import`."
-                    raise NotFoundError(unknown("dataset", name, names) + hint)
-            found = held[-1] if number is None else held[_place(name, number, len(held))]
-            self._datasets[str(ref)] = self._datasets[found.ref] = found
-            if found.simulated:
-                self.session.tell(f"{found.ref} is simulated data.")
+            name, which = split_ref(ref)
+            series = self._dataset_versions(name)
+            if isinstance(which, date):
+                raise InputError(
+                    f"{name} is a dataset, which is never in force, so it takes no date. "
+                    f"Name a version, such as {series[-1].ref}."
+                )
+            dataset = series[-1] if which is None else series[_place(name, which, len(series))]
+            self._datasets[str(ref)] = self._datasets[dataset.ref] = dataset
+            if dataset.simulated:
+                self.session.tell_once("simulated", f"{dataset.ref} is simulated data.")
         return self._datasets[str(ref)]
+
+    def _dataset_versions(self, name: str) -> list[Dataset]:
+        with self.reading() as connection:
+            if series := [d for d in datasets.find(connection, name=name) if self.sees(d.event_id)]:
+                return series
+            if versions.find(connection, basis=name):
+                raise NotFoundError(
+                    f"{name} is a basis, and a dataset is needed here. "
+                    "See `mortdb data list`, or use `mortdb basis show` or `mortdb diff`."
+                )
+            names = sorted({d.name for d in datasets.find(connection) if self.sees(d.event_id)})
+        hint = "" if names else " Import one with `mortdb data import`."
+        raise NotFoundError(unknown("dataset", name, names) + hint)
 
     def versions(self, basis: str) -> list[Version]:
         with self.reading() as connection:
-            if held := versions.find(connection, basis=basis):
-                return held
+            if series := [v for v in versions.find(connection, basis=basis) if self.sees(v.event_id)]:
+                return series
             if datasets.find(connection, name=basis):
                 raise NotFoundError(
                     f"{basis} is a dataset, and a basis is needed here. "
                     "See `mortdb basis list`, or use `mortdb data show` or `mortdb data diff`."
                 )
-            raise NotFoundError(unknown("basis", basis, sorted({v.basis for v in versions.find(connection)})))
+            if sets.find(connection, basis):
+                raise NotFoundError(
+                    f"{basis} is a set, and a basis is needed here. See `mortdb set show {basis}`."
+                )
+            names = sorted({v.basis for v in versions.find(connection) if self.sees(v.event_id)})
+        raise NotFoundError(unknown("basis", basis, names))
 
     def version(self, ref: object) -> Version:
-        """A bare name means the version in force today."""
+        """A bare name means the version in force today, and `name@2024-12-31` the one in force then."""
         if str(ref) not in self._versions:
-            name, number = split_ref(ref)
-            held = self.versions(name)
-            found = self._in_force(held) if number is None else held[_place(name, number, len(held))]
-            self._versions[str(ref)] = self._versions[found.ref] = found
-            if found.simulated:
-                self.session.tell(f"{found.ref} rests on simulated data.")
+            name, which = split_ref(ref)
+            series = self.versions(name)
+            if isinstance(which, int):
+                version = series[_place(name, which, len(series))]
+            else:
+                version = self._in_force(series, which)
+            self._versions[str(ref)] = self._versions[version.ref] = version
+            if version.simulated:
+                self.session.tell_once("simulated", f"{version.ref} rests on simulated data.")
         return self._versions[str(ref)]
 
-    def _in_force(self, held: list[Version]) -> Version:
-        basis = held[0].basis
-        with self.reading() as connection:
-            history = decisions.history(connection, basis)
-        if ruling := decisions.in_force(history, self.session.today()).get(basis):
-            return held[ruling.version - 1]
-        listed = ", ".join(f"{version.ref} ({decisions.status(history, version)})" for version in held[-10:])
-        raise NotFoundError(f"No version of {basis} is in force today. Name one: {listed}.")
+    def _in_force(self, series: list[Version], on: date | None) -> Version:
+        basis = series[0].basis
+        history = self.history(basis)
+        if ruling := decisions.in_force(history, on or self.session.today()).get(basis):
+            return series[ruling.version - 1]
+        listed = ", ".join(f"{v.ref} ({decisions.status(history, v)})" for v in series[-10:])
+        when = f"on {on}" if on else "today"
+        raise NotFoundError(f"No version of {basis} is in force {when}. Name one: {listed}.")
 
     def run(self, run_id: object) -> Run:
         """A run by its number, or by what `fit` returned."""

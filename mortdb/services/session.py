@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 
 from mortdb.actuarial.findings import Finding
@@ -18,6 +18,17 @@ class Session:
     tell: Callable[[str], None] = logging.getLogger("mortdb").warning
     progress: Progress = no_progress
     now: Callable[[], datetime] = lambda: datetime.now(UTC)
+    _told: set[tuple[str, object]] = field(default_factory=set, compare=False, repr=False)
+
+    def afresh(self) -> "Session":
+        """The session for another command, which has been told nothing yet."""
+        return replace(self, _told=set())
+
+    def tell_once(self, topic: str, message: str) -> None:
+        """Tell a command's first message on a topic, and none of the rest."""
+        if (topic, self.tell) not in self._told:
+            self._told.add((topic, self.tell))
+            self.tell(message)
 
     def warn(self, findings: Iterable[Finding]) -> None:
         """Tell each finding on a line of its own."""

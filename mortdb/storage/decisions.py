@@ -3,17 +3,22 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Text, cast, select
 
+from mortdb.actuarial.findings import Finding
 from mortdb.storage import tables
+from mortdb.storage.findings import finding_rows
 from mortdb.storage.journal import Journal
-from mortdb.storage.rules.record import ACTION_OF_DECISION
+from mortdb.storage.rules.conditions import ACTION_OF_DECISION
 from mortdb.storage.versions import Version
 
 
 @dataclass(frozen=True)
 class DecisionRow:
+    """`set_ref` is the set with which the decision was made, if any."""
+
     event_id: int
     version_id: int
     decision: str
@@ -26,20 +31,40 @@ class DecisionRow:
     retires: bool
     actor: str
     recorded_at: datetime
+    set_ref: str | None = None
 
     @property
     def ref(self) -> str:
         return f"{self.basis}@{self.version}"
 
 
+@dataclass(frozen=True)
+class Proposal:
+    """What is stored when a version is proposed, alone or in a set."""
+
+    version: Version
+    effective: date
+    replaced: DecisionRow | None
+    impact: str | None
+    findings: tuple[Finding, ...] = ()
+
+    def row(self, reason: str) -> dict[str, Any]:
+        row = decision_row(self.version, "proposed", reason, self.effective)
+        return {**row, "replaces_id": self.replaced and self.replaced.version_id, "impact": self.impact}
+
+
 def history(connection: Connection, basis: str | None = None) -> list[DecisionRow]:
     """The decisions on one basis, or on all, in the order in which they were recorded."""
     decisions, versions, events = tables.decisions, tables.versions, tables.audit_events
+    sets, set_decisions = tables.sets, tables.set_decisions
+    set_ref = (sets.c.name + "@" + cast(sets.c.version, Text)).label("set_ref")
     query = (
-        select(decisions, *versions.c["version", "retires"], *events.c["actor", "recorded_at"])
+        select(decisions, *versions.c["version", "retires"], *events.c["actor", "recorded_at"], set_ref)
         .join_from(decisions, versions, versions.c.event_id == decisions.c.version_id)
         .join(events, events.c.id == decisions.c.event_id)
-        .order_by(decisions.c.event_id)
+        .outerjoin(set_decisions, set_decisions.c.event_id == decisions.c.event_id)
+        .outerjoin(sets, sets.c.event_id == set_decisions.c.set_id)
+        .order_by(decisions.c.event_id, decisions.c.version_id)
     )
     if basis is not None:
         query = query.where(decisions.c.basis == basis)
@@ -54,6 +79,15 @@ def latest(decisions: Iterable[DecisionRow]) -> dict[int, DecisionRow]:
 def status(decisions: Iterable[DecisionRow], version: Version) -> str:
     last = latest(decisions).get(version.event_id)
     return last.decision if last else "draft"
+
+
+def last_proposal(decisions: Iterable[DecisionRow], version: Version) -> DecisionRow | None:
+    return latest(row for row in decisions if row.decision == "proposed").get(version.event_id)
+
+
+def replaced_by(decisions: Iterable[DecisionRow], proposal: DecisionRow) -> str | None:
+    """The version that a proposal replaces."""
+    return next((row.ref for row in decisions if row.version_id == proposal.replaces_id), None)
 
 
 def read_status(connection: Connection, version: Version) -> str:
@@ -86,23 +120,29 @@ def in_force(
     return {basis: row for basis, row in sorted(ruling.items()) if not row.retires}
 
 
-def add(
-    journal: Journal,
-    version: Version,
-    decision: str,
-    reason: str,
-    effective: date | None = None,
-    replaces_id: int | None = None,
-    impact: str | None = None,
-) -> None:
-    row = {
+def decision_row(version: Version, decision: str, reason: str, effective: date | None) -> dict[str, Any]:
+    return {
         "version_id": version.event_id,
         "basis": version.basis,
         "decision": decision,
         "effective": effective,
         "reason": reason,
-        "replaces_id": replaces_id,
-        "impact": impact,
     }
+
+
+def propose(journal: Journal, proposal: Proposal, reason: str) -> None:
+    version = proposal.version
+    rows = {
+        tables.decisions: [proposal.row(reason)],
+        tables.findings: finding_rows(version.event_id, proposal.findings),
+    }
+    journal.record("propose", version.ref, f"From {proposal.effective}: {reason}", rows)
+
+
+def add(
+    journal: Journal, version: Version, decision: str, reason: str, effective: date | None = None
+) -> None:
+    """Approve, reject or withdraw a version."""
     detail = f"From {effective}: {reason}" if effective else reason
-    journal.record(ACTION_OF_DECISION[decision], version.ref, detail, {tables.decisions: [row]})
+    rows = {tables.decisions: [decision_row(version, decision, reason, effective)]}
+    journal.record(ACTION_OF_DECISION[decision], version.ref, detail, rows)

@@ -98,7 +98,7 @@ def load_step_results(connection: Connection, event_id: int) -> Rows:
     return _load(connection, tables.step_results, event_id, _RESULT_COLUMNS)
 
 
-def load_notes(connection: Connection, event_id: int) -> Rows:
+def load_notes(connection: Connection, event_id: int, last_event: int | None = None) -> Rows:
     notes, events = tables.notes.c, tables.audit_events.c
     query = (
         select(notes.kind, notes.text.label("note"), events.actor, events.recorded_at)
@@ -106,8 +106,27 @@ def load_notes(connection: Connection, event_id: int) -> Rows:
         .where(notes.version_id == event_id)
         .order_by(notes.event_id, notes.line)
     )
+    if last_event is not None:
+        query = query.where(notes.event_id <= last_event)
     result = connection.execute(query)
     return Rows.of(result.keys(), result)
+
+
+def input_ids(connection: Connection) -> dict[int, list[int]]:
+    """The ids of the datasets and versions that each version's recipe names."""
+    inputs: dict[int, list[int]] = {}
+    table = tables.version_inputs
+    query = select(*table.c["version_id", "input_id"]).order_by(*table.c["event_id", "line"])
+    for version_id, input_id in connection.execute(query):
+        inputs.setdefault(version_id, []).append(input_id)
+    return inputs
+
+
+def keep_events(connection: Connection) -> list[tuple[int, int]]:
+    """The version and the event of each word that a version is meant to stay on its inputs."""
+    notes = tables.notes.c
+    query = select(notes.version_id, notes.event_id).where(notes.kind == "keep").order_by(notes.event_id)
+    return [(version_id, event_id) for version_id, event_id in connection.execute(query)]
 
 
 def _fingerprint(timeless: bool, rates: Mapping[str, Any], divisors: Iterable[Mapping[str, Any]]) -> str:
@@ -144,13 +163,13 @@ def add(
     rates: dict[str, Any] = {}
     grid = next(iter(built.surface.values())) if built else None
     if built and grid:
-        by_sex = {sex: {n: getattr(own, n) for n in RATE_COLUMNS} for sex, own in built.surface.items()}
+        by_sex = {sex: {n: getattr(table, n) for n in RATE_COLUMNS} for sex, table in built.surface.items()}
         rows[tables.rates] = rates = grid_columns(grid.ages, grid.years, by_sex)
         rows[tables.divisors] = built.divisors
         rows[tables.step_results] = Rows.of(
             _RESULT_COLUMNS, ((step, *result) for step, result in built.results)
         ).records()
-    timeless = built is not None and all(own.timeless for own in built.surface.values())
+    timeless = built is not None and all(table.timeless for table in built.surface.values())
     header: dict[str, Any] = {
         "basis": basis,
         "version": (newest or 0) + 1,

@@ -58,9 +58,7 @@ def record_proposal(session: Session, journal: Journal, ref: Ref, effective: dat
     replaced = decisions.in_force(history, effective).get(version.basis)
     replaces = replaced.ref if replaced else None
     impact = impact_of(Catalogue(session, journal.connection), version, replaces, effective)
-    decisions.add(
-        journal, version, "proposed", reason, effective, replaced.version_id if replaced else None, impact
-    )
+    decisions.propose(journal, decisions.Proposal(version, effective, replaced, impact), reason)
     _tell_dates(session, history, version, effective, "would")
     return Decision(version.ref, "proposed", effective, replaces, impact)
 

@@ -3,77 +3,39 @@
 Each rule is checked as the event is inserted, when all its rows are there. NEW is the event.
 """
 
-from typing import NamedTuple
+from mortdb.storage.rules.conditions import (
+    ACTION_OF_DECISION,
+    Rule,
+    acted,
+    consecutive,
+    decides,
+    has,
+    in_force,
+    last_decision,
+    listed,
+    only_with,
+)
+from mortdb.storage.rules.sets import SET_RULES
 
-
-class Rule(NamedTuple):
-    broken: str  # a condition
-    message: str
-
+__all__ = [
+    "FINISHED",
+    "RULES",
+    "UNCHANGEABLE",
+    "UNFINISHED",
+    "Rule",
+    "acted",
+    "decides",
+    "has",
+    "listed",
+    "quoted",
+]
 
 UNCHANGEABLE = "The record cannot be changed or deleted. Add a new version or a note instead."
 FINISHED = "A row can only belong to the next audit event. Nothing can be added to a finished record."
 UNFINISHED = "Rows cannot be committed without their audit event."
 
-ACTION_OF_DECISION = {
-    "published": "publish",
-    "proposed": "propose",
-    "approved": "approve",
-    "rejected": "reject",
-    "withdrawn": "withdraw",
-}
-
-
-def listed(*words: str) -> str:
-    return "(" + ", ".join(f"'{word}'" for word in words) + ")"
-
-
-def has(table: str, condition: str = "") -> str:
-    """The event has a row `r` in the table, for which the condition holds."""
-    return f"EXISTS (SELECT 1 FROM {table} r WHERE r.event_id = NEW.id{condition and f' AND ({condition})'})"
-
-
-def decides(decisions: str, condition: str = "") -> str:
-    """The event is one of these decisions, `d`, on the version `v`, and the condition holds."""
-    return (
-        "EXISTS (SELECT 1 FROM decisions d JOIN versions v ON v.event_id = d.version_id "
-        f"WHERE d.event_id = NEW.id AND d.decision IN {listed(*decisions.split())}"
-        f"{condition and f' AND ({condition})'})"
-    )
-
-
-def acted(event_id: str) -> str:
-    """The new event's actor also made that earlier one. Case does not tell two people apart."""
-    return (
-        f"EXISTS (SELECT 1 FROM audit_events a WHERE a.id = {event_id} AND lower(a.actor) = lower(NEW.actor))"
-    )
-
-
-def _last_decision(column: str) -> str:
-    return (
-        f"(SELECT p.{column} FROM decisions p WHERE p.version_id = d.version_id AND p.event_id < NEW.id "
-        "ORDER BY p.event_id DESC LIMIT 1)"
-    )
-
-
-def _only_with(owner: str, *tables: str) -> Rule:
-    rows = " OR ".join(map(has, tables))
-    return Rule(f"({rows}) AND NOT {has(owner)}", f"Rows of {', '.join(tables)} need their row in {owner}.")
-
-
-def _consecutive(table: str, number: str, series: str = "") -> Rule:
-    same = series and f" AND o.{series} = r.{series}"
-    last = f"(SELECT max(o.{number}) FROM {table} o WHERE o.event_id <> r.event_id{same})"
-    return Rule(
-        has(table, f"r.{number} <> coalesce({last}, 0) + 1"), f"Numbers in {table} must be consecutive."
-    )
-
-
-_STATUS = f"coalesce({_last_decision('decision')}, 'draft')"
-_IN_FORCE = """(SELECT CASE WHEN NOT w.retires THEN w.event_id END
-    FROM decisions o JOIN versions w ON w.event_id = o.version_id
-    WHERE o.basis = d.basis AND o.decision IN ('approved', 'published') AND o.effective <= d.effective
-    ORDER BY o.effective DESC, o.event_id DESC LIMIT 1)"""
+_STATUS = f"coalesce({last_decision('decision')}, 'draft')"
+_IN_FORCE = in_force("d.basis", "d.effective")
 
 # The newest definition, up to the one that drafted the version, that did not merely repeat the recipe.
 _RECIPE_CHANGE = """(SELECT max(j.event_id) FROM jobs used JOIN jobs j ON j.name = used.name
@@ -82,16 +44,16 @@ _RECIPE_CHANGE = """(SELECT max(j.event_id) FROM jobs used JOIN jobs j ON j.name
             (SELECT max(o.event_id) FROM jobs o WHERE o.name = j.name AND o.event_id < j.event_id)))"""
 
 _CONTENT = [
-    _only_with("datasets", "observations", "factors", "factor_cells"),
-    _only_with("runs", "fits", "parameters"),
-    _only_with("versions", "rates", "divisors", "step_results"),
+    only_with("datasets", "observations", "factors", "factor_cells"),
+    only_with("runs", "fits", "parameters"),
+    only_with("versions", "rates", "divisors", "step_results"),
     Rule(
         f"{has('source_files')} AND NOT {has('datasets')} AND NOT {has('versions')}",
         "Rows of source_files need their row in datasets or versions.",
     ),
-    _consecutive("datasets", "version", "name"),
-    _consecutive("runs", "number"),
-    _consecutive("versions", "version", "basis"),
+    consecutive("datasets", "version", "name"),
+    consecutive("runs", "number"),
+    consecutive("versions", "version", "basis"),
     Rule(f"{has('datasets')} AND NOT {has('observations')}", "A dataset needs observations."),
     Rule(
         has("versions", f"r.retires = {has('rates')}"),
@@ -122,6 +84,10 @@ _CONTENT = [
         ),
         "A finding comes with the dataset, version or proposal that it is about.",
     ),
+    Rule(
+        f"{has('acknowledgements')} AND NEW.action <> 'acknowledge'",
+        "Findings of verify are acknowledged by an event of their own. Run `mortdb db acknowledge`.",
+    ),
 ]
 
 _DECISIONS = [
@@ -133,7 +99,10 @@ _DECISIONS = [
         "A decision must name a version and its basis.",
     ),
     Rule(
-        " OR ".join(f"(NEW.action = '{a}') <> {decides(d)}" for d, a in ACTION_OF_DECISION.items()),
+        " OR ".join(
+            f"(NEW.action = '{action}') <> ({decides(decision)} AND NOT {has('set_decisions')})"
+            for decision, action in ACTION_OF_DECISION.items()
+        ),
         "A decision and the action of its audit event must agree.",
     ),
     Rule(
@@ -177,21 +146,25 @@ _DECISIONS = [
         "You cannot approve a version from a job whose recipe you last changed. Ask another approver.",
     ),
     Rule(
-        decides("approved", f"d.effective <> {_last_decision('effective')}"),
+        decides("approved", "EXISTS (SELECT 1 FROM acknowledgements k WHERE k.faulty_event = v.event_id)"),
+        "A version with an acknowledged fault is never approved. Withdraw it, and build a new one.",
+    ),
+    Rule(
+        decides("approved", f"d.effective <> {last_decision('effective')}"),
         "An approval carries the effective date of its proposal. To change the date, propose it again.",
     ),
     Rule(
         decides(
             "approved",
             "EXISTS (SELECT 1 FROM decisions o WHERE o.basis = d.basis AND o.decision = 'approved' "
-            f"AND o.event_id < NEW.id AND o.event_id > {_last_decision('event_id')})",
+            f"AND o.event_id < NEW.id AND o.event_id > {last_decision('event_id')})",
         ),
         "Another version of the basis has been approved since this one was proposed. "
         "Compare the two with `mortdb diff`, then propose it again.",
     ),
 ]
 
-RULES = [*_CONTENT, *_DECISIONS]
+RULES = [*_CONTENT, *_DECISIONS, *SET_RULES]
 
 
 def quoted(text: str) -> str:
