@@ -1,11 +1,29 @@
 """The errors that mortdb raises. Each message names the place, the value and the remedy."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+# A URL that was taken for a path has lost a slash, and one that a shell cut at & has lost its host.
+_PASSWORD_FORMS = (
+    r"(?i)((?:password|passwd|pwd)\s*=\s*)(?!\s)(?:'[^']*'|\S*[^\s'\".,:)])",
+    r"(\w\w://?[^\s:/\[]*:)\S+(?=@)",
+    r"(\w\w://?[^\s:/\[@]*:)(?!\d+\b|\*\*\*@)\S*[^\s'\".,:)]",
+)
+
+
+def mask_passwords(text: str) -> str:
+    """Put stars for the password of any URL or connection string in the text."""
+    for form in _PASSWORD_FORMS:
+        text = re.sub(form, r"\1***", text)
+    return text
+
 
 class MortdbError(Exception):
-    """The base of every error that a user can act on."""
+    """The base of every error that a user can act on. It may repeat what was typed, but not a password."""
+
+    def __str__(self) -> str:
+        return mask_passwords(super().__str__())
 
 
 class InputError(MortdbError):

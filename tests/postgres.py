@@ -35,6 +35,8 @@ SETTINGS = [
     "wal_level=minimal",
     "max_wal_senders=0",
     "shared_buffers=64MB",
+    # As on managed servers, which load pg_stat_statements.
+    "compute_query_id=on",
 ]
 
 

@@ -8,6 +8,26 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
+# The tables, views and indexes that this revision adds. An upgrade first checks that the names are free.
+new_names = (
+    "acknowledgements",
+    "factor_cells",
+    "factors",
+    "findings",
+    "findings_subject",
+    "job_posts",
+    "law_parameters",
+    "report_basis_parameters",
+    "report_dependencies",
+    "report_findings",
+    "report_sets",
+    "set_decisions",
+    "set_members",
+    "sets",
+    "sets_name_version",
+    "version_inputs",
+)
+
 _SEXES = "sex = 'female' OR sex = 'male' OR sex = 'unisex'"
 
 

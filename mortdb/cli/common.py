@@ -48,7 +48,7 @@ def command(*examples: str, database: bool = True) -> Callable[[Callable[..., No
 
             context = click.get_current_context()
             root = context.find_root().params
-            db = Database(root["db"] or "mortdb.db", root["user"])
+            db = Database(root["db"] or "mortdb.db", root["user"], tell)
             context.call_on_close(db.close)
             # The cache makes each message appear once.
             function(Session(db, cache(tell), progress), **arguments)

@@ -2,7 +2,10 @@
 
 import os
 import sqlite3
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -24,13 +27,22 @@ _SETTINGS = (
     "SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off"
 )
 
+# Only the record's own schema is searched, so that no other program's table is taken for one of ours.
+# Unless the URL names it, it is the first on the login's path that has a record, or else the first.
+_ONE_SCHEMA = """SELECT set_config('search_path', coalesce(
+    quote_ident(%(schema)s),
+    (SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = to_regclass('mortdb_schema')),
+    quote_ident(current_schema()), ''), true)"""
+
 
 def create(location: Location) -> Engine:
     if (path := location.path) is not None:
         # No pool: a file held open cannot be moved or deleted on Windows.
         return create_engine("sqlite://", creator=lambda: open_file(path), poolclass=NullPool)
     assert location.url is not None
-    options = {"client_encoding": "utf8", "fallback_application_name": "mortdb"}
+    options: dict[str, Any] = {"client_encoding": "utf8", "fallback_application_name": "mortdb"}
+    # Behind a pooler, a prepared statement would stay on a connection that passes to someone else.
+    options["prepare_threshold"] = None
     if "connect_timeout" not in location.url.query and "PGCONNECT_TIMEOUT" not in os.environ:
         options["connect_timeout"] = "10"
     return create_engine(
@@ -62,7 +74,7 @@ def _is_archived(path: Path) -> bool:
         return False
 
 
-def begin(connection: Connection, *, write: bool) -> None:
+def begin(connection: Connection, *, write: bool, schema: str | None = None) -> None:
     if connection.dialect.name == "postgresql":
         # A writer must see what was committed while it waited for the lock.
         mode = "READ COMMITTED" if write else "REPEATABLE READ READ ONLY"
@@ -71,11 +83,25 @@ def begin(connection: Connection, *, write: bool) -> None:
             connection.exec_driver_sql(
                 f"SET LOCAL lock_timeout = '{WAIT_SECONDS}s'; SELECT pg_advisory_xact_lock({WRITE_LOCK})"
             )
+        connection.exec_driver_sql(_ONE_SCHEMA, {"schema": schema})
     elif write:
         _wait_for(connection, "BEGIN IMMEDIATE")
     else:
         connection.exec_driver_sql("PRAGMA query_only = ON")
         connection.exec_driver_sql("BEGIN")
+
+
+@contextmanager
+def if_slow(seconds: float, action: Callable[[], object]) -> Iterator[None]:
+    """Do something from another thread if the block has not ended in time."""
+    timer = threading.Timer(seconds, action)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        timer.join()
 
 
 def commit(connection: Connection) -> None:
@@ -94,11 +120,13 @@ def driver(connection: Connection) -> Any:
     return connection.connection.driver_connection
 
 
-def use_write_ahead_log(path: Path) -> None:
-    """Create the file if need be, in the mode in which readers and the writer never wait for each other."""
-    engine = create_engine("sqlite://", creator=lambda: open_file(path, create=True), poolclass=NullPool)
-    with engine.connect() as connection:
-        _wait_for(connection, "PRAGMA journal_mode = WAL")
+def has_write_ahead_log(connection: Connection) -> bool:
+    return bool(connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal")
+
+
+def use_write_ahead_log(connection: Connection) -> None:
+    """The mode in which readers and the writer never wait for each other. It needs a writable folder."""
+    _wait_for(connection, "PRAGMA journal_mode = WAL")
 
 
 def _wait_for(connection: Connection, statement: str) -> None:

@@ -47,7 +47,11 @@ _POSTGRESQL = {
     "XX002": _DAMAGED,
     "25006": ("is read-only", "Connect to the primary server to make a change"),
     "57014": ("cancelled the work", "Check the server's statement_timeout"),
-    "3F000": ("has no schema in your search_path", "Have its owner create one, or give you a role"),
+    "3F000": (
+        "has no such schema that your login may use",
+        "Check ?schema= in the URL, or your search_path. The administrator makes one with "
+        "CREATE SCHEMA NAME AUTHORIZATION OWNER",
+    ),
 }
 
 
@@ -83,12 +87,15 @@ def _from_postgresql(error: Exception, location: Location, outcome: str) -> Mort
     if code.startswith("23"):
         return _broken_constraint(said)
     if code == "42501":
-        remedy = (
-            "Connect as the database's owner."
-            if "for schema" in said or "must be owner" in said
-            else "A reader may only query the report views. "
-            "The owner gives a role with `mortdb db grant ROLE LOGIN`."
-        )
+        if "for schema" in said or "must be owner" in said:
+            remedy = "Connect as the database's owner."
+        elif "mortdb_schema" in said:
+            remedy = "Its privileges are lost. Have its owner run `mortdb init`."
+        else:
+            remedy = (
+                "A reader may only query the report views. "
+                "The owner gives a role with `mortdb db grant ROLE LOGIN`."
+            )
         return RefusedError(f"Your login may not do this in {location.label} ({said}). {remedy}")
     if not code and _NO_CONNECTION.match(said):
         reason = said.rpartition("failed: ")[2].removeprefix("FATAL:").strip().rstrip(".")

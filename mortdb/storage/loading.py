@@ -1,4 +1,4 @@
-"""Loading a whole record into an empty database: load, install the rules, verify, then append an event."""
+"""Loading a whole record into an empty database: load, verify, then install the rules and append an event."""
 
 from collections.abc import Mapping
 
@@ -6,14 +6,13 @@ from sqlalchemy import Connection, Table
 
 from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.errors import DatabaseError, InputError, RefusedError
-from mortdb.storage import bulk, database, failures, integrity, schema
+from mortdb.storage import bulk, database, failures, integrity, migrating, schema
 from mortdb.storage.acknowledgements import Fault
 from mortdb.storage.database import Database, revision_of
 from mortdb.storage.dump import Backup, damaged, refusing_damage
 from mortdb.storage.entries import Entry, tables_at
 from mortdb.storage.integrity import Audit
 from mortdb.storage.recipe_facts import missing_facts
-from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import audit_events
 
 
@@ -21,29 +20,29 @@ def load(db: Database, source: Backup, action: str, progress: Progress, *, accep
     """Load in one transaction, and return what the check of the loaded record gave."""
     if source.revision != database.REVISION and not schema.is_older(source.revision):
         raise DatabaseError(f"{source.label} was made by a newer mortdb. Upgrade mortdb to restore it.")
-    with schema.changing(db) as connection:
+    with schema.changing(db, shared=False) as connection:
         if revision_of(connection) is not None:
             raise RefusedError(
                 f"{db.label} already holds a mortdb record, and a {action} never replaces one. "
                 "Name a new file or a new database, and do not run `mortdb init` on it first."
             )
         schema.require_room(db, connection)
-        schema.migrate(connection, source.revision)
+        migrating.migrate(connection, source.revision)
         tables = {table.name: table for table in tables_at(connection, source.revision)}
         for done, entry in enumerate(source.entries, 1):
             _insert(db, connection, tables, entry, source.label)
             progress("Loading", done, source.events)
-        schema.migrate(connection, database.REVISION)
-        rules_for(connection).install(connection)
-        audit = integrity.check(connection, progress)
+        if migrating.orphans(connection):
+            raise damaged(source.label)
+        migrating.migrate(connection, database.REVISION)
+        audit = integrity.check_record(connection, progress)
         audit.faults += source.left_behind
         if not accept_findings:
             _refuse_altered(source.label, audit.findings)
         detail = f"From {source.label}, whose head was {audit.head}"
         accepted = "".join(f"\nAccepted: {finding}" for finding in audit.findings)
-        db.journal(connection).record(
-            action, "database", detail + accepted, missing_facts(connection, source.revision)
-        )
+        facts = missing_facts(connection, source.revision)
+        schema.finish(db, connection, action, "database", detail + accepted, facts)
         if db.dialect == "postgresql":
             connection.exec_driver_sql(f"ANALYZE {', '.join(tables)}")
     return audit

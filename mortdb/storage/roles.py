@@ -7,8 +7,6 @@ privilege stays in this database, is the owner's to give, and passes from a grou
 from sqlalchemy import Connection
 
 from mortdb.storage.engines import driver
-from mortdb.storage.tables import recorded_tables
-from mortdb.storage.views import VIEWS
 
 ROLES = ("reader", "actuary", "approver", "scheduler")
 
@@ -18,32 +16,41 @@ IS_OWNER = f"pg_has_role(session_user, {_OWNER}, 'MEMBER')"
 
 def holds(role: str, login: str = "session_user") -> str:
     """A condition, in SQL."""
-    return f"has_function_privilege({login}, 'mortdb_role_{role}()', 'EXECUTE')"
+    return f"has_function_privilege({login}, '{function_of(role)}()', 'EXECUTE')"
 
 
-def install(connection: Connection) -> None:
-    run = driver(connection).execute
-    before = set(granted(connection))
-    for role in ROLES:
-        run(f"CREATE OR REPLACE FUNCTION mortdb_role_{role}() RETURNS void LANGUAGE sql AS ''")
-        run(f"REVOKE ALL ON FUNCTION mortdb_role_{role}() FROM PUBLIC")
-    # The server's default privileges on new functions must not hand out roles.
-    for login, role in set(granted(connection)) - before:
-        revoke(connection, role, login)
-    run("GRANT SELECT ON mortdb_schema TO PUBLIC")
-    # A migration may have added tables and views.
-    for login in {login for login, _ in granted(connection)}:
-        _set_privileges(connection, login)
+def function_of(role: str) -> str:
+    return f"mortdb_role_{role}"
+
+
+def _holders(connection: Connection) -> list[tuple[str | None, str]]:
+    rows = driver(connection).execute(
+        "SELECT CASE WHEN a.grantee <> 0 THEN pg_get_userbyid(a.grantee) END, p.proname "
+        "FROM pg_proc p, aclexplode(coalesce(p.proacl, acldefault('f', p.proowner))) a "
+        "WHERE p.proname = ANY(%s) AND pg_function_is_visible(p.oid) AND a.grantee <> p.proowner",
+        [list(map(function_of, ROLES))],
+    )
+    return [(login, function.removeprefix(function_of(""))) for login, function in rows]
 
 
 def granted(connection: Connection) -> list[tuple[str, str]]:
     """Each login or group, with each role that it was given."""
+    return sorted({(login, role) for login, role in _holders(connection) if login is not None})
+
+
+def held_by_everyone(connection: Connection) -> list[str]:
+    """The roles of PUBLIC, which has them all after a dump is restored without its privileges."""
+    return sorted(role for login, role in _holders(connection) if login is None)
+
+
+def on_record(connection: Connection) -> set[tuple[str, str]]:
+    """The roles that the audit log gives. They do not come along in a restore or a copy."""
     rows = driver(connection).execute(
-        "SELECT pg_get_userbyid(a.grantee), p.proname FROM pg_proc p, aclexplode(p.proacl) a "
-        "WHERE p.proname = ANY(%s) AND pg_function_is_visible(p.oid) AND a.grantee NOT IN (0, p.proowner)",
-        [[f"mortdb_role_{role}" for role in ROLES]],
+        "SELECT action, subject, detail FROM audit_events WHERE action IN ('grant', 'revoke') AND id > "
+        "(SELECT coalesce(max(id), 0) FROM audit_events WHERE action IN ('restore', 'copy')) ORDER BY id"
     )
-    return sorted((login, function.removeprefix("mortdb_role_")) for login, function in rows)
+    last_action = {(login, role): action for action, login, role in rows}
+    return {holder for holder, action in last_action.items() if action == "grant"}
 
 
 def logins(connection: Connection) -> list[str]:
@@ -63,33 +70,3 @@ def is_owner(connection: Connection, login: str | None = None) -> bool:
 
 def has_role(connection: Connection, role: str, login: str) -> bool:
     return bool(driver(connection).execute(f"SELECT {holds(role, '%s::name')}", [login]).fetchone()[0])
-
-
-def grant(connection: Connection, role: str, login: str) -> None:
-    driver(connection).execute(f"GRANT EXECUTE ON FUNCTION mortdb_role_{role}() TO {_identifier(login)}")
-    _set_privileges(connection, login)
-
-
-def revoke(connection: Connection, role: str, login: str) -> None:
-    driver(connection).execute(f"REVOKE ALL ON FUNCTION mortdb_role_{role}() FROM {_identifier(login)}")
-    _set_privileges(connection, login)
-
-
-def _set_privileges(connection: Connection, login: str) -> None:
-    """Privileges say which tables a login may read and add to. The triggers say what it may add."""
-    run, name = driver(connection).execute, _identifier(login)
-    held = {role for holder, role in granted(connection) if holder == login}
-    views = ", ".join(VIEWS)
-    tables = ", ".join(["audit_events", *(table.name for table in recorded_tables())])
-    run(f"REVOKE ALL ON {views}, {tables} FROM {name}")
-    if held:
-        (schema,) = run(
-            "SELECT relnamespace::regnamespace::text FROM pg_class WHERE oid = 'audit_events'::regclass"
-        ).fetchone()
-        run(f"GRANT USAGE ON SCHEMA {schema} TO {name}; GRANT SELECT ON {views} TO {name}")
-    if held - {"reader"}:
-        run(f"GRANT SELECT, INSERT ON {tables} TO {name}")
-
-
-def _identifier(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

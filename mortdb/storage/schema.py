@@ -6,66 +6,86 @@ the same transaction, so no migration can lose one, as Alembic's batch mode othe
 
 import os
 import sqlite3
-import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, Table
 
-from mortdb import _resources
 from mortdb.errors import DatabaseError, RefusedError
-from mortdb.storage import database, engines, roles
+from mortdb.storage import bulk, database, engines, migrating, privileges, roles
 from mortdb.storage.database import Database, revision_of
 from mortdb.storage.recipe_facts import missing_facts
 from mortdb.storage.rules import rules_for
 from mortdb.storage.tables import metadata
 from mortdb.storage.views import VIEWS
 
-# Alembic keeps the running migration in a global.
-_MIGRATING = threading.Lock()
+# What is in a database's own schema and shares one space of names: its kind, and its name.
+_NAMED = {
+    "sqlite": "SELECT type, lower(name) FROM sqlite_master WHERE type <> 'trigger'",
+    "postgresql": """WITH here AS (SELECT oid FROM pg_namespace WHERE nspname = current_schema())
+        SELECT CASE relkind WHEN 'v' THEN 'view' WHEN 'm' THEN 'view' WHEN 'i' THEN 'index'
+            WHEN 'S' THEN 'sequence' WHEN 'c' THEN 'type' ELSE 'table' END, relname
+        FROM pg_class WHERE relnamespace IN (TABLE here)
+        UNION SELECT 'type', typname FROM pg_type WHERE typnamespace IN (TABLE here) AND typrelid = 0""",
+}
 
 
 def upgrade(db: Database) -> str:
-    """Bring the schema up to date, wholly or not at all, and say what was done."""
-    up_to_date = f"The schema of {db.label} is up to date."
+    """Bring the schema and its privileges up to date, wholly or not at all, and say what was done."""
     if db.path is None or os.path.exists(db.path):
         with db.transaction(write=False) as connection:
-            if _starting_point(db, connection) == database.REVISION:
-                return up_to_date
-    with changing(db) as connection:
-        found = _starting_point(db, connection)  # again: another process may have been first
-        if found == database.REVISION:
-            return up_to_date
-        if found is not None:
-            return _upgrade(db, connection, found)
-        migrate(connection, database.REVISION)
+            if _starting_point(db, connection) == database.REVISION and not _needs_repair(connection):
+                return f"The schema of {db.label} is up to date."
+    with changing(db, shared=True) as connection:
+        revision = _starting_point(db, connection)  # again: another process may have been first
+        if revision == database.REVISION:
+            return f"The schema of {db.label} is up to date.{_repair(db, connection)}"
+        if revision is not None:
+            return _upgrade(db, connection, revision)
+        migrating.migrate(connection, database.REVISION)
         rules_for(connection).install(connection)
     return f"Created the schema in {db.label}."
 
 
 @contextmanager
-def changing(db: Database) -> Iterator[Connection]:
-    """A write transaction on a database that may not exist yet."""
+def changing(db: Database, *, shared: bool) -> Iterator[Connection]:
+    """A write transaction for migrations, on a database that may not exist yet.
+
+    A SQLite file that is not `shared` gets no write-ahead log, and so can be read in a read-only folder.
+    """
+
+    def prepare_file(connection: Connection) -> None:
+        if shared:
+            engines.use_write_ahead_log(connection)
+        migrating.allow_rebuilding(connection)
+
     if db.path is not None:
         if not os.path.isdir(db.path.parent):
             raise DatabaseError(f"There is no folder {db.path.parent}. Create it, or name another with --db.")
         with db.translating():
-            engines.use_write_ahead_log(db.path)
-    with db.transaction(write=True) as connection:
+            engines.open_file(db.path, create=True).close()
+    with db.transaction(write=True, first=prepare_file) as connection:
         yield connection
 
 
-def migrate(connection: Connection, revision: str) -> None:
-    """Run the migrations up to a revision. This leaves the tables with no rules."""
-    from alembic import command
-    from alembic.config import Config
-
-    config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", str(_resources.MIGRATIONS).replace("%", "%%"))
-    with _MIGRATING:
-        command.upgrade(config, revision)
+def finish(
+    db: Database,
+    connection: Connection,
+    action: str,
+    subject: str,
+    detail: str,
+    rows: Mapping[Table, bulk.Given],
+) -> None:
+    """End a migration: put the rules on, and record its event."""
+    rules, journal = rules_for(connection), db.journal(connection)
+    if db.dialect == "sqlite":  # its rules refuse an event while foreign keys are off
+        journal.record(action, subject, detail, rows)
+        rules.install(connection)
+    else:  # its rules sign the event
+        rules.install(connection)
+        journal.record(action, subject, detail, rows)
 
 
 def require_owner(db: Database, connection: Connection, to: str) -> None:
@@ -75,12 +95,11 @@ def require_owner(db: Database, connection: Connection, to: str) -> None:
 
 def require_room(db: Database, connection: Connection) -> None:
     """Refuse a place that the tables, or the text in them, would not fit."""
-    catalogue = inspect(connection)
-    names = {name.lower() for name in (*catalogue.get_table_names(), *catalogue.get_view_names())}
-    if taken := sorted(names & {*metadata.tables, *VIEWS}):
+    indexes = [str(index.name) for table in metadata.tables.values() for index in table.indexes]
+    if taken := _taken(connection, {*metadata.tables, *VIEWS, *indexes}):
         raise DatabaseError(
-            f'{db.label} already has a table "{taken[0]}", but no mortdb schema. '
-            "Give mortdb a database of its own with --db."
+            f"{db.label} already has {taken}, but no mortdb schema. "
+            "Give mortdb a database of its own with --db, or on PostgreSQL a schema, as ?schema=NAME."
         )
     if db.dialect == "postgresql":
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
@@ -91,12 +110,20 @@ def require_room(db: Database, connection: Connection) -> None:
             )
 
 
+def _taken(connection: Connection, names: Collection[str]) -> str:
+    """Those of the names that are in use, in words."""
+    present = sorted(connection.exec_driver_sql(_NAMED[connection.dialect.name]).all())
+    return " and ".join(
+        f'{"an" if kind == "index" else "a"} {kind} "{name}"' for kind, name in present if name in names
+    )
+
+
 def readable_revision(db: Database, connection: Connection) -> str:
     """The schema's revision, if it is this release's or an earlier one's."""
-    found = revision_of(connection)
-    if found is None or not is_older(found):
-        db.check_revision(found)
-    return str(found)
+    revision = revision_of(connection)
+    if revision is None or not is_older(revision):
+        db.require_schema(connection)
+    return str(revision)
 
 
 def is_older(revision: str) -> bool:
@@ -104,23 +131,60 @@ def is_older(revision: str) -> bool:
 
 
 def _starting_point(db: Database, connection: Connection) -> str | None:
-    if revision_of(connection) is not None:
-        return readable_revision(db, connection)
-    require_room(db, connection)
-    return None
+    if revision_of(connection) is None:
+        require_room(db, connection)
+        return None
+    revision = readable_revision(db, connection)
+    if revision == database.REVISION:
+        return revision
+    if taken := _taken(connection, migrating.new_names(connection, revision, database.REVISION)):
+        raise DatabaseError(
+            f"{db.label} has {taken}, and the new schema needs such a name for itself. Nothing was changed. "
+            "Give yours another name, and run `mortdb init` again."
+        )
+    return revision
 
 
-def _upgrade(db: Database, connection: Connection, found: str) -> str:
+def _upgrade(db: Database, connection: Connection, revision: str) -> str:
     require_owner(db, connection, "upgrade it")
-    kept = f" The file as it was is kept in {_keep_copy(db.path, found)}." if db.path else ""
-    rules = rules_for(connection)
-    rules.remove(connection)
-    migrate(connection, database.REVISION)
-    rules.install(connection)
-    db.journal(connection).record(
-        "upgrade", "schema", f"From {found} to {database.REVISION}", missing_facts(connection, found)
-    )
-    return f"Upgraded the schema of {db.label} from {found} to {database.REVISION}.{kept}"
+    kept = f" The file as it was is kept in {_keep_copy(db.path, revision)}." if db.path else ""
+    holders = _role_holders(connection)
+    rules_for(connection).remove(connection)
+    migrating.migrate(connection, database.REVISION)
+    detail = f"From {revision} to {database.REVISION}"
+    finish(db, connection, "upgrade", "schema", detail, missing_facts(connection, revision))
+    changes = _role_changes(holders, _role_holders(connection))
+    return f"Upgraded the schema of {db.label} from {revision} to {database.REVISION}.{kept}{changes}"
+
+
+def _needs_repair(connection: Connection) -> bool:
+    """Only the owner is asked, since another login can neither mend the privileges nor always read them."""
+    if connection.dialect.name != "postgresql" or not roles.is_owner(connection):
+        return False
+    return bool(privileges.faults(connection))
+
+
+def _repair(db: Database, connection: Connection) -> str:
+    if not _needs_repair(connection):
+        return ""
+    faults, holders = privileges.faults(connection), _role_holders(connection)
+    privileges.repair(connection)
+    changes = _role_changes(holders, _role_holders(connection))
+    mended = "\n".join(f"{subject}: {problem}" for subject, problem in faults)
+    db.journal(connection).record("repair", "privileges", f"{mended}\n{changes.strip()}".strip())
+    return f" Put its privileges right.{changes}"
+
+
+def _role_holders(connection: Connection) -> set[tuple[str, str]]:
+    return set(roles.granted(connection)) if connection.dialect.name == "postgresql" else set()
+
+
+def _role_changes(before: set[tuple[str, str]], after: set[tuple[str, str]]) -> str:
+    given = [f" Gave {login} the role {role} again." for login, role in sorted(after - before)]
+    taken = [
+        f" Took the role {role} from {login}: it was not on record." for login, role in sorted(before - after)
+    ]
+    return "".join(given + taken)
 
 
 def _keep_copy(path: Path, revision: str) -> Path:

@@ -12,13 +12,14 @@ from mortdb.errors import InputError, NotFoundError, RefusedError, unknown
 from mortdb.formats.source import user_path
 from mortdb.services.admin.verify import Verification
 from mortdb.services.session import Session
-from mortdb.storage import dump, loading, roles, schema
+from mortdb.storage import dump, loading, privileges, roles, schema
 from mortdb.storage.database import Database
 from mortdb.storage.entries import Entries, Entry, tables_at
 from mortdb.storage.integrity import Audit, strays
 from mortdb.storage.location import is_meant_as_url, locate
 
 _EXCLUSIVE = {"approver": "scheduler", "scheduler": "approver"}
+_EVERYONE = "Every login has a role, through PUBLIC. The owner puts that right with `mortdb init`."
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ def grant(session: Session, role: str, login: str) -> RoleChange:
                 f"{login} has the role {other}, and a scheduler never approves. "
                 "Use another login, or `mortdb db revoke` that role first."
             )
-        if (login, role) in roles.granted(connection):
+        if (login, role) in roles.on_record(connection).intersection(roles.granted(connection)):
             return RoleChange(login, role, changed=False)
-        roles.grant(connection, role, login)
+        privileges.grant(connection, role, login)
         journal.record("grant", login, role)
     return RoleChange(login, role, changed=True)
 
@@ -68,9 +69,9 @@ def revoke(session: Session, role: str, login: str) -> RoleChange:
     with session.db.write() as journal:
         connection = journal.connection
         _require_login(session, connection, login, "take a role back")
-        given = (login, role) in roles.granted(connection)
+        given = (login, role) in roles.on_record(connection).union(roles.granted(connection))
         if given:
-            roles.revoke(connection, role, login)
+            privileges.revoke(connection, role, login)
             journal.record("revoke", login, role)
         if roles.has_role(connection, role, login):
             session.tell(
@@ -83,7 +84,11 @@ def list_roles(session: Session) -> Rows:
     """The owner, and each login or group that has been given a role."""
     _require_roles(session)
     with session.db.read() as connection:
-        return Rows.of(("login", "role"), [(roles.owner(connection), "owner"), *roles.granted(connection)])
+        everyone = [("PUBLIC", role) for role in roles.held_by_everyone(connection)]
+        if everyone:
+            session.tell(f"Warning: {_EVERYONE}")
+        holders = [(roles.owner(connection), "owner"), *everyone, *roles.granted(connection)]
+    return Rows.of(("login", "role"), holders)
 
 
 def _require_roles(session: Session, role: str | None = None) -> None:
@@ -98,6 +103,8 @@ def _require_roles(session: Session, role: str | None = None) -> None:
 
 def _require_login(session: Session, connection: Connection, login: str, to: str) -> None:
     schema.require_owner(session.db, connection, to)
+    if roles.held_by_everyone(connection):
+        raise RefusedError(_EVERYONE)
     if login not in (known := roles.logins(connection)):
         raise NotFoundError(
             f"{unknown('login', login, known)} The server's administrator adds one with createuser."
@@ -140,7 +147,7 @@ def copy(session: Session, url: str | Path, *, accept_findings: bool = False) ->
     """
     db = session.db
     user = db.user if locate(url).dialect == "sqlite" else None
-    with closing(Database(url, user)) as target, db.transaction(write=False) as connection:
+    with closing(Database(url, user, session.tell)) as target, db.transaction(write=False) as connection:
         revision, entries = _record(db, connection)
         schema.require_owner(db, connection, "copy it")
 

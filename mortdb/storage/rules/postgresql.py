@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection
 
-from mortdb.storage import roles
+from mortdb.storage import privileges, roles
 from mortdb.storage.engines import WRITE_LOCK, driver
 from mortdb.storage.failures import REFUSED
 from mortdb.storage.hashes import CHAINED, GENESIS
@@ -135,7 +135,6 @@ def install(connection: Connection) -> None:
             f"CREATE OR REPLACE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql SECURITY DEFINER "
             f"SET search_path = {path} AS $body${body}$body$"
         )
-        run(f"REVOKE ALL ON FUNCTION {name}() FROM PUBLIC")
     for table, name, definition in _triggers():
         run(f"{definition}; ALTER TABLE {table} ENABLE ALWAYS TRIGGER {name}")
     # Replaced, never dropped: report writers' own views may be built on these.
@@ -144,7 +143,7 @@ def install(connection: Connection) -> None:
         comments = [f"COMMENT ON VIEW {name} IS {quoted(view.comment)}"]
         comments += [f'COMMENT ON COLUMN {name}."{c}" IS {quoted(describe_column(c))}' for c in view.columns]
         run("; ".join(comments))
-    roles.install(connection)
+    privileges.install(connection)
 
 
 def remove(connection: Connection) -> None:
@@ -154,7 +153,8 @@ def remove(connection: Connection) -> None:
 
 
 def faults(connection: Connection) -> list[tuple[str, str]]:
-    return [*_trigger_faults(connection), *_function_faults(connection), *_view_faults(connection)]
+    checks = (_trigger_faults, _function_faults, _view_faults, privileges.faults)
+    return [fault for check in checks for fault in check(connection)]
 
 
 # With pg_temp last, nobody's temporary table can stand in for a real one while a rule is checked.
@@ -206,13 +206,18 @@ def _function_faults(connection: Connection) -> Iterator[tuple[str, str]]:
 
 
 def _view_faults(connection: Connection) -> Iterator[tuple[str, str]]:
-    """PostgreSQL does not keep a view's text, so compare its plan with the plan of the declared text."""
+    """PostgreSQL does not keep a view's text, so compare its plan with the plan of the declared text.
+
+    Both are made under the same settings. What the server prints beside a plan, such as a query's id, is not
+    compared.
+    """
     import psycopg
 
     def plan(source: str) -> object:
         query = f"SELECT * FROM {source}"
         names = [column.name for column in run(f"{query} LIMIT 0").description]
-        return names, run(f"EXPLAIN (VERBOSE, COSTS OFF) {query}").fetchall()
+        (explained,) = run(f"EXPLAIN (VERBOSE, COSTS OFF, FORMAT JSON) {query}").fetchone()
+        return names, [statement["Plan"] for statement in explained]
 
     run = driver(connection).execute
     for name, view in VIEWS.items():
