@@ -38,6 +38,10 @@ class RefusedError(MortdbError):
     """A rule of the record, or the user's role, forbids the change."""
 
 
+class StrictError(RefusedError):
+    """Nothing was done, because there are findings and `strict` was asked for."""
+
+
 class FitError(MortdbError):
     """A model could not be fitted or projected."""
 

@@ -37,6 +37,8 @@ class LazyGroup(click.Group):
         if args[0] not in self.menu and not args[0].startswith("-") and not ctx.resilient_parsing:
             from mortdb.errors import unknown
 
+            if "://" in args[0]:
+                ctx.fail("A URL is not a command. Name the database first: mortdb --db URL COMMAND")
             ctx.fail(unknown("command", args[0], self.menu))
         return super().resolve_command(ctx, args)
 

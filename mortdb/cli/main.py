@@ -5,38 +5,77 @@ import errno
 import gc
 import io
 import sys
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NoReturn
 
 import click
 
 from mortdb import __version__
 from mortdb.cli.lazy import LazyGroup
 from mortdb.cli.menu import MENU
+from mortdb.cli.stopping import stopping_quietly
+from mortdb.errors import MortdbError, StrictError, mask_passwords
 
 
 class _Root(LazyGroup):
-    def invoke(self, ctx: click.Context) -> Any:
-        from mortdb.cli.printing import tell
-        from mortdb.errors import MortdbError
+    """Every error leaves the program through here."""
 
-        try:
-            return super().invoke(ctx)
-        except MortdbError as error:
-            tell(f"Error: {error}")
-            ctx.exit(1)
-        except OSError as error:
-            # Files word their own errors, so this is mostly standard output on a full disk. A closed pipe is
-            # click's to handle.
-            if error.errno == errno.EPIPE:
+    def make_context(
+        self, info_name: str | None, args: list[str], parent: click.Context | None = None, **extra: Any
+    ) -> click.Context:
+        typed = list(args)
+        with _reporting(typed):
+            context = super().make_context(info_name, args, parent, **extra)
+        context.meta["typed"] = typed
+        return context
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _reporting(ctx.meta["typed"]):
+            try:
+                return super().invoke(ctx)
+            except click.NoSuchOption as error:
+                if (flag := error.option_name) in ("--db", "--user"):
+                    raise click.UsageError(
+                        f"{flag} goes before the command: mortdb {flag} ... COMMAND", ctx
+                    ) from None
                 raise
-            tell(f"Error: {error.filename or 'The output'} cannot be written: {error.strerror or error}.")
-            ctx.exit(1)
-        except click.NoSuchOption as error:
-            if (flag := error.option_name) in ("--db", "--user"):
-                raise click.UsageError(
-                    f"{flag} goes before the command: mortdb {flag} ... COMMAND", ctx
-                ) from None
+
+
+@contextmanager
+def _reporting(typed: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except click.ClickException as error:
+        error.message = _masked(error.message, typed)
+        raise
+    except MortdbError as error:
+        _fail(_masked(" ".join(map(str, error.args)), typed), 3 if isinstance(error, StrictError) else 1)
+    except OSError as error:
+        # Files word their own errors, so this is mostly standard output on a full disk. A closed pipe is
+        # click's to handle.
+        if error.errno == errno.EPIPE:
             raise
+        _fail(
+            _masked(f"{error.filename or 'The output'} cannot be written: {error.strerror or error}.", typed)
+        )
+
+
+def _masked(message: str, typed: list[str]) -> str:
+    """Only the arguments themselves show where a password with a space in it ends."""
+    for argument in typed:
+        unbroken = argument.replace(" ", "%20")
+        if "://" in argument and mask_passwords(unbroken) != unbroken:
+            for slashes in ("//", "/"):  # as typed, and as a path
+                message = message.replace(argument.replace("//", slashes), unbroken)
+    return mask_passwords(message)
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    from mortdb.cli.printing import tell
+
+    tell(f"Error: {message}")
+    raise click.exceptions.Exit(status)
 
 
 @click.group(
@@ -75,4 +114,5 @@ def main() -> None:
         # On Windows, redirected output would be in a code page that has no μ.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    cli(prog_name="mortdb", windows_expand_args=False)
+    with stopping_quietly():
+        cli(prog_name="mortdb", windows_expand_args=False)

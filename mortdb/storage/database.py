@@ -20,6 +20,7 @@ from mortdb.storage.location import locate
 REVISION = "0002"
 
 _SILENT_WAIT_SECONDS = 1.0
+_LOG = logging.getLogger("mortdb")
 
 
 class Database:
@@ -29,7 +30,7 @@ class Database:
         self,
         url_or_path: str | os.PathLike[str],
         user: str | None = None,
-        tell: Callable[[str], None] = logging.getLogger("mortdb").warning,
+        tell: Callable[[str], None] = _LOG.warning,
     ) -> None:
         self.tell = tell
         self.location = locate(url_or_path)

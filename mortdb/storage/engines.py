@@ -83,12 +83,16 @@ def begin(connection: Connection, *, write: bool, schema: str | None = None) -> 
             connection.exec_driver_sql(
                 f"SET LOCAL lock_timeout = '{WAIT_SECONDS}s'; SELECT pg_advisory_xact_lock({WRITE_LOCK})"
             )
-        connection.exec_driver_sql(_ONE_SCHEMA, {"schema": schema})
+        choose_schema(connection, schema)
     elif write:
         _wait_for(connection, "BEGIN IMMEDIATE")
     else:
         connection.exec_driver_sql("PRAGMA query_only = ON")
         connection.exec_driver_sql("BEGIN")
+
+
+def choose_schema(connection: Connection, schema: str | None) -> None:
+    connection.exec_driver_sql(_ONE_SCHEMA, {"schema": schema})
 
 
 @contextmanager

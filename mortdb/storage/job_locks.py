@@ -1,18 +1,28 @@
 """One worker for each job at a time. A lock ends with its holder, so a killed worker blocks nobody."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 
 from filelock import FileLock, Timeout
-from sqlalchemy import func, select
+from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
 from mortdb.errors import DatabaseError
+from mortdb.storage import engines
 from mortdb.storage.database import Database
 
-# PostgreSQL's advisory locks are shared with other programs in the database, so ours carry a tag: "mort".
-_TAG = 0x6D6F7274
+# No job has this id, so it serves as the lock on posting to the webhook.
+POSTING = 0
+
+_POOL_WAIT_SECONDS = 10
+# The transaction keeps no snapshot, and waits for as long as the job runs.
+_IDLE = (
+    "SET TRANSACTION ISOLATION LEVEL READ COMMITTED READ ONLY; "
+    "SELECT set_config(name, '0', true) FROM pg_settings "
+    "WHERE name IN ('idle_in_transaction_session_timeout', 'transaction_timeout')"
+)
 
 
 def try_lock(db: Database, job_id: int) -> AbstractContextManager[bool]:
@@ -26,19 +36,42 @@ def try_lock(db: Database, job_id: int) -> AbstractContextManager[bool]:
 
 @contextmanager
 def _advisory_lock(db: Database, job_id: int) -> Iterator[bool]:
+    """The lock is a transaction's, since a pooler may give the same session to someone else in between."""
     with db.translating():
         connection = db.engine.connect()
     try:
         with db.translating():
-            held = bool(connection.scalar(select(func.pg_try_advisory_lock(_TAG, job_id))))
-            connection.commit()
-        yield held
+            connection.exec_driver_sql(_IDLE)
+            engines.choose_schema(connection, db.location.schema)
+            # Records in different schemas have different tables, and so different locks.
+            query = f"SELECT pg_try_advisory_xact_lock('jobs'::regclass::oid::integer, {job_id:d})"
+            locked = bool(connection.exec_driver_sql(query).scalar())
+        if locked:
+            _require_second_connection(db, connection)
+        yield locked
     finally:
         # A connection that is lost has freed its lock already.
         with suppress(SQLAlchemyError):
-            connection.execute(select(func.pg_advisory_unlock_all()))
-        connection.invalidate()
+            connection.rollback()
         connection.close()
+
+
+def _require_second_connection(db: Database, holder: Connection) -> None:
+    """If the lock has taken a pooler's last connection, the worker would wait for itself."""
+    gave_up = threading.Event()
+
+    def give_up() -> None:
+        gave_up.set()
+        with suppress(SQLAlchemyError):
+            holder.rollback()
+
+    with engines.if_slow(_POOL_WAIT_SECONDS, give_up), db.transaction(write=False):
+        pass
+    if gave_up.is_set():
+        raise DatabaseError(
+            f"{db.label} gave no second connection within {_POOL_WAIT_SECONDS} seconds, and a job needs one "
+            "beside its lock. Give the pooler two connections for each worker, or connect directly."
+        )
 
 
 @contextmanager

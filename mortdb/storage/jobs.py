@@ -3,14 +3,18 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Text, cast, func, select
 
+from mortdb.errors import InputError
 from mortdb.storage import tables
 from mortdb.storage.bulk import to_json
+from mortdb.storage.job_times import next_time
 from mortdb.storage.journal import Journal
+
+_LONG_AGO = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -27,11 +31,15 @@ class Definition:
 
 @dataclass(frozen=True)
 class Job:
-    """A job's newest definition. `first_id` is its first one's, which stays the same through changes."""
+    """A job's newest definition. `first_id` is its first one's, which stays the same through changes.
+
+    `fault` says why a row that was not written by mortdb cannot be run.
+    """
 
     event_id: int
     first_id: int
     definition: Definition
+    fault: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,12 +62,49 @@ def current(connection: Connection) -> dict[str, Job]:
     table = tables.jobs
     ids = select(func.min(table.c.event_id).label("first_id"), func.max(table.c.event_id).label("last_id"))
     ends = ids.group_by(table.c.name).subquery()
-    query = select(table, ends.c.first_id).join(ends, ends.c.last_id == table.c.event_id)
-    jobs = {}
-    for row in map(dict, connection.execute(query).mappings()):
-        row |= {name: json.loads(row[name]) for name in ("recipe", "options")}
-        jobs[row["name"]] = Job(row.pop("event_id"), row.pop("first_id"), Definition(**row))
+    # All is read as text, so that one row with a value of no use does not stop every job.
+    columns = [cast(column, Text).label(column.name) for column in table.c if column.name != "event_id"]
+    query = select(table.c.event_id, ends.c.first_id, *columns).join(ends, ends.c.last_id == table.c.event_id)
+    jobs = {row.name: _job(row) for row in connection.execute(query)}
     return dict(sorted(jobs.items()))
+
+
+def _job(row: Any) -> Job:
+    recipe, options, due = _read_object(row.recipe), _read_object(row.options), _read_time(row.next_due_at)
+    parts = {"recipe": recipe, "options": options, "next time": due}
+    problems = [f"Its {name} cannot be read." for name, value in parts.items() if value is None]
+    try:
+        next_time(row.schedule, row.time_zone, _LONG_AGO)
+    except InputError as error:
+        problems.append(str(error))
+    remedy = "Define the job anew with `mortdb job add`, or end it with `mortdb job remove`."
+    definition = Definition(
+        row.name,
+        row.basis,
+        recipe or {},
+        row.schedule,
+        row.time_zone,
+        options or {},
+        row.state,
+        due or _LONG_AGO,
+    )
+    return Job(row.event_id, row.first_id, definition, " ".join([*problems, remedy]) if problems else None)
+
+
+def _read_object(text: str) -> dict[str, Any] | None:
+    try:
+        plain = json.loads(text)
+        to_json(plain).encode()  # or it could not be stored again
+    except (ValueError, RecursionError):
+        return None
+    return plain if isinstance(plain, dict) else None
+
+
+def _read_time(text: str) -> datetime | None:
+    try:
+        return tables.in_utc(datetime.fromisoformat(text))
+    except (ValueError, OverflowError):
+        return None
 
 
 def definition_ids(connection: Connection, name: str) -> set[int]:
@@ -99,5 +144,25 @@ def add(journal: Journal, action: str, detail: str, definition: Definition) -> N
     journal.record(action, definition.name, detail, {tables.jobs: [row]})
 
 
-def add_run(journal: Journal, name: str, run: RunRow) -> None:
-    journal.record("job-run", name, f"{run.outcome}: {run.message}", {tables.job_runs: [asdict(run)]})
+def add_run(journal: Journal, name: str, run: RunRow, post: Mapping[str, Any] | None = None) -> None:
+    """`post` is what the webhook is owed. It is stored with the run, so a killed worker loses none."""
+    owed = [{"run_id": journal.next_id, "delivered": False, "message": to_json(post)}] if post else []
+    rows = {tables.job_runs: [asdict(run)], tables.job_posts: owed}
+    journal.record("job-run", name, f"{run.outcome}: {run.message}", rows)
+
+
+def owed_posts(connection: Connection, since: datetime) -> dict[int, dict[str, Any]]:
+    """The posts that have not been delivered, by run, oldest first."""
+    posts, runs = tables.job_posts.c, tables.job_runs.c
+    query = (
+        select(posts.run_id, posts.message)
+        .join_from(tables.job_posts, tables.job_runs, runs.event_id == posts.run_id)
+        .where(runs.started_at >= since, posts.run_id.not_in(select(posts.run_id).where(posts.delivered)))
+        .order_by(posts.run_id)
+    )
+    return {run_id: post for run_id, text in connection.execute(query) if (post := _read_object(text))}
+
+
+def add_delivery(journal: Journal, name: str, run_id: int) -> None:
+    row = {"run_id": run_id, "delivered": True, "message": ""}
+    journal.record("job-post", name, f"Posted the run of event {run_id}", {tables.job_posts: [row]})

@@ -49,7 +49,7 @@ def on_record(connection: Connection) -> set[tuple[str, str]]:
         "SELECT action, subject, detail FROM audit_events WHERE action IN ('grant', 'revoke') AND id > "
         "(SELECT coalesce(max(id), 0) FROM audit_events WHERE action IN ('restore', 'copy')) ORDER BY id"
     )
-    last_action = {(login, role): action for action, login, role in rows}
+    last_action = {(login, role): action for action, login, role in rows if role in ROLES}
     return {holder for holder, action in last_action.items() if action == "grant"}
 
 

@@ -374,7 +374,7 @@ job_runs = _table(
     Index("job_runs_job", "job_id", "event_id"),
 )
 
-# What came of posting a job's run to the webhook. A run's newest row says whether it is still owed.
+# What the webhook is owed comes with the run, as JSON in `message`. A later row says that it was delivered.
 job_posts = _table(
     "job_posts", _reference("run_id", "job_runs"), _column("delivered", Boolean), _column("message")
 )

@@ -10,7 +10,7 @@ from mortdb.storage import bulk, hashes, integrity, tables
 from mortdb.storage.entries import Entries
 from mortdb.storage.rules import rules_for
 from mortdb.storage.views import VIEWS
-from tests.support.sites import PROTECTED, draft
+from tests.support.sites import PROTECTED, ROLES, draft
 
 # Another value that the table's constraints allow.
 OTHER = {
@@ -175,7 +175,10 @@ def test_changes_to_triggers_views_and_tables_are_named(site):
         getattr(client, "executescript", client.execute)(
             "; ".join([*changes, "CREATE VIEW our_own AS SELECT 1"])
         )
-    assert sorted(problems(site)) == sorted(changes.values())
+    expected = list(changes.values())
+    if site.server:  # the view that was made anew has lost its privileges
+        expected += [f"privileges of {login}: lacks SELECT on report_rates" for login in ROLES]
+    assert sorted(problems(site)) == sorted(expected)
     with site.db().transaction(write=True) as connection:
         connection.exec_driver_sql("ALTER TABLE notes RENAME COLUMN kind TO sort")
         assert str(integrity.check(connection, no_progress).findings[0]) == "column notes.kind: is missing"

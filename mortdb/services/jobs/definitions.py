@@ -28,6 +28,17 @@ from mortdb.storage.jobs import Definition, Job
 from mortdb.storage.views import VIEWS
 
 _COMPARED = ("basis", "recipe", "schedule", "time_zone", "options")
+_LISTED = (
+    "job",
+    "basis",
+    "state",
+    "schedule",
+    "time_zone",
+    "started_at",
+    "outcome",
+    "seconds",
+    "next_due_at",
+)
 
 
 @dataclass(frozen=True)
@@ -108,7 +119,7 @@ def add_job(
         "sex": sex,
         **{key: value or None for key, value in asdict(options or ReadOptions()).items()},
     }
-    own = read_settings(JobOptions, given)
+    settings = read_settings(JobOptions, given)
     with at(read.name):
         parsed = parse_recipe(read.plain)
         if basis in parsed.references()[1]:
@@ -116,28 +127,31 @@ def add_job(
                 f"The job would build on {basis} and draft {basis}, so each approval would "
                 f'apply its steps once more. Name a version, such as "{basis}@1", or another --basis.'
             )
-        if own.source:
+        if settings.source:
             new_name(refreshed_dataset(parsed), "dataset")
         else:
             # With no source of its own, a misspelt input would otherwise first show at night.
             prepare(session, parsed, read.folder)
     definition = Definition(
-        name, basis, parsed.plain(), schedule, time_zone, plain_settings(own), "active", due
+        name, basis, parsed.plain(), schedule, time_zone, plain_settings(settings), "active", due
     )
     with session.db.write() as journal:
         if (job := standing_jobs(journal.connection).get(name)) is None:
             jobs.add(
                 journal, "job-add", f"Refits {basis} on the schedule {schedule} ({time_zone})", definition
             )
-        elif changed := [
-            key for key in _COMPARED if getattr(job.definition, key) != getattr(definition, key)
-        ]:
+        elif changed := _changed(job, definition):
             detail = f"Changed: {', '.join(changed)}"
             jobs.add(journal, "job-change", detail, replace(definition, state=job.definition.state))
             session.tell(f"{name} existed, and its whole definition is replaced. {detail}.")
         else:
             session.tell(f"{name} already has this definition.")
         return _state(journal.connection, name)
+
+
+def _changed(job: Job, definition: Definition) -> list[str]:
+    changed = [key for key in _COMPARED if getattr(job.definition, key) != getattr(definition, key)]
+    return ["next_due_at"] if job.fault and not changed else changed
 
 
 def _state(connection: Connection, name: str) -> JobState:
@@ -147,9 +161,12 @@ def _state(connection: Connection, name: str) -> JobState:
 
 def _set_state(session: Session, name: str, state: str, detail: str) -> JobState:
     with session.db.write() as journal:
-        old = find_job(journal.connection, name).definition
+        job = find_job(journal.connection, name)
+        if job.fault and state == "active":
+            raise InputError(f"{name} cannot be run. {job.fault}")
+        old = job.definition
         if old.state != state:
-            due = next_time(old.schedule, old.time_zone, session.now())
+            due = session.now() if job.fault else next_time(old.schedule, old.time_zone, session.now())
             jobs.add(journal, "job-change", detail, replace(old, state=state, next_due_at=due))
         return _state(journal.connection, name)
 
@@ -170,41 +187,39 @@ def remove_job(session: Session, name: str) -> JobState:
 
 
 def list_jobs(session: Session) -> Rows:
-    """Each job, with its last outcome and duration, and the next time due."""
+    """Each job, with its last outcome and duration, and the next time due. Its state may be `broken`."""
     rows = []
     with session.db.read() as connection:
         for name, job in standing_jobs(connection).items():
-            own, last = job.definition, jobs.last_run(connection, name)
-            ran = (last.started_at, last.outcome, last.seconds) if last else (None,) * 3
-            rows.append(
-                (name, own.basis, own.state, own.schedule, own.time_zone, *ran, jobs.next_due(job, last))
-            )
-    columns = (
-        "job",
-        "basis",
-        "state",
-        "schedule",
-        "time_zone",
-        "started_at",
-        "outcome",
-        "seconds",
-        "next_due_at",
-    )
-    return Rows(columns, rows)
+            definition, last = job.definition, jobs.last_run(connection, name)
+            about = (name, definition.basis, _shown_state(session, job), definition.schedule)
+            ran = (last.started_at, last.outcome, last.seconds) if last else (None, None, None)
+            rows.append((*about, definition.time_zone, *ran, jobs.next_due(job, last)))
+    return Rows(_LISTED, rows)
 
 
 def show_job(session: Session, name: str) -> dict[str, Any]:
     """A job's schedule, options and recipe."""
     with session.db.read() as connection:
-        own, due = find_job(connection, name).definition, _state(connection, name).next_due_at
-    about = {"job": name, "basis": own.basis, "state": own.state, "schedule": own.schedule}
+        job, due = find_job(connection, name), _state(connection, name).next_due_at
+    definition = job.definition
     return {
-        **about,
-        "time_zone": own.time_zone,
+        "job": name,
+        "basis": definition.basis,
+        "state": _shown_state(session, job),
+        "schedule": definition.schedule,
+        "time_zone": definition.time_zone,
         "next_due_at": due,
-        **own.options,
-        "recipe": write_recipe(own.recipe),
+        **definition.options,
+        "recipe": write_recipe(definition.recipe),
     }
+
+
+def _shown_state(session: Session, job: Job) -> str:
+    if job.fault is None:
+        return job.definition.state
+    session.tell(f"{job.definition.name} cannot be run. {job.fault}")
+    return "broken" if job.definition.state == "active" else job.definition.state
 
 
 def job_history(session: Session, name: str | None = None, *, limit: int | None = None) -> Rows:

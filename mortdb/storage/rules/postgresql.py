@@ -8,24 +8,16 @@ from mortdb.storage import privileges, roles
 from mortdb.storage.engines import WRITE_LOCK, driver
 from mortdb.storage.failures import REFUSED
 from mortdb.storage.hashes import CHAINED, GENESIS
-from mortdb.storage.rules.record import (
-    FINISHED,
-    RULES,
-    UNCHANGEABLE,
-    UNFINISHED,
-    Rule,
-    acted,
-    decides,
-    has,
-    listed,
-    quoted,
-)
+from mortdb.storage.rules.conditions import Rule, acted, decides, has, listed
+from mortdb.storage.rules.record import FINISHED, RULES, UNCHANGEABLE, UNFINISHED, quoted
+from mortdb.storage.rules.sets import decides_set
 from mortdb.storage.tables import metadata, recorded_tables
 from mortdb.storage.views import VIEWS, describe_column
 
 _NEXT = "(SELECT coalesce(max(id), 0) + 1 FROM audit_events)"
 _ASK = "The owner gives a role with `mortdb db grant ROLE LOGIN`."
 _PERSON = f"({roles.holds('actuary')} OR {roles.holds('approver')})"
+_APPROVER = f"({roles.holds('approver')} AND NOT {roles.holds('scheduler')})"
 _OWNERS_ACTIONS = (
     "publish", "figures", "upgrade", "grant", "revoke", "restore", "copy", "repair", "acknowledge"
 )  # fmt: skip
@@ -38,8 +30,12 @@ _ROLE_RULES = [
         "Only the owner of the database may do this.",
     ),
     Rule(
-        f"{decides('approved rejected')} AND (NOT {roles.holds('approver')} OR {roles.holds('scheduler')})",
+        f"({decides('approved rejected')} OR {decides_set('approved rejected')}) AND NOT {_APPROVER}",
         f"Only an approver may approve or reject, and never a scheduler. {_ASK}",
+    ),
+    Rule(
+        has("notes", "r.kind = 'keep'") + f" AND NOT {_APPROVER}",
+        f"Only an approver may keep a stale basis, and never a scheduler. {_ASK}",
     ),
     Rule(
         f"{has('jobs')} AND NOT {_PERSON}", "A scheduler runs jobs, and cannot change them. Ask an actuary."
@@ -47,6 +43,10 @@ _ROLE_RULES = [
     Rule(
         f"{decides('withdrawn', 'v.job_id IS NULL AND NOT ' + acted('v.event_id'))} AND NOT {_PERSON}",
         "A scheduler may only withdraw its own or a job's versions. Ask an actuary.",
+    ),
+    Rule(
+        f"{decides_set('withdrawn', 'NOT ' + acted('s.event_id'))} AND NOT {_PERSON}",
+        "A scheduler may only withdraw its own sets. Ask an actuary.",
     ),
 ]
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from sqlalchemy import Connection, Table
 
 from mortdb.storage.bulk import kind_of
-from mortdb.storage.rules.record import FINISHED, RULES, UNCHANGEABLE, UNFINISHED, Rule, has, quoted
+from mortdb.storage.rules.conditions import Rule, has
+from mortdb.storage.rules.record import FINISHED, RULES, UNCHANGEABLE, UNFINISHED, quoted
 from mortdb.storage.tables import audit_events, metadata, recorded_tables
 from mortdb.storage.views import VIEWS
 
