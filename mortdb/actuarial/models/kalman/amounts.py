@@ -9,6 +9,8 @@ from mortdb.actuarial.terms import Array
 _MOST_DEATHS = 1e12
 # A cell's neighbours lie within this many ages and years. Each round mends the last one's bias at the edges.
 _REACH, _ROUNDS = 4, 6
+# The usual rise of log mortality with age, which the first round starts from.
+_AGEING = 0.1
 
 
 def amount_per_death(cells: Cells) -> float:
@@ -38,7 +40,7 @@ def amount_per_death(cells: Cells) -> float:
 def _smooth_deaths(deaths: Array, exposure: Array) -> Array:
     """Expected deaths by the cells around each, with each year's own level."""
     ages, years = (np.abs(np.subtract.outer(range(count), range(count))) <= _REACH for count in deaths.shape)
-    expected = exposure
+    expected = exposure * np.exp(_AGEING * np.arange(len(exposure)))[:, None]
     for _ in range(_ROUNDS):
         expected = expected * _ratio(ages @ deaths @ years, ages @ expected @ years)
         expected *= _ratio(deaths.sum(axis=0), expected.sum(axis=0))
