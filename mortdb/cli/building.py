@@ -18,6 +18,7 @@ from mortdb.cli.common import (
     sex_option,
     show,
 )
+from mortdb.cli.subset_options import exclude_option, weight_option, where_option
 from mortdb.services.bases import building, runs
 from mortdb.services.bases import reproduce as reproducing
 from mortdb.services.session import Session
@@ -32,8 +33,10 @@ from mortdb.services.session import Session
 @ages_option
 @click.option("--years", metavar="A-B", help='Calendar years, such as 1985-2005 or "last 20".')
 @sex_option
-@click.option("--exclude", metavar="YEARS[:AGES]", multiple=True, help="Leave out years or cells.")
+@exclude_option
 @click.option("--reason", help="Why they are left out. It is kept with the run.")
+@where_option
+@weight_option
 @set_option("settings", "One of the model's settings.")
 @click.option("--basis", metavar="NAME", help="Also make this basis's next draft.")
 @format_option

@@ -1,8 +1,11 @@
 """`mortdb company-test`."""
 
+from typing import Any
+
 import click
 
 from mortdb.cli.common import ages_option, command, format_option, made_draft, sex_option, show, tell
+from mortdb.cli.subset_options import exclude_option, weight_option, where_option
 from mortdb.services.experience import company_test as service
 from mortdb.services.session import Session
 
@@ -18,20 +21,14 @@ from mortdb.services.session import Session
 @click.option(
     "--years", "--year", "years", metavar="A-B", help="Calendar years; by default the data's last five."
 )
+@exclude_option
+@click.option("--reason", help="Why they are left out. It is kept with the draft.")
+@where_option
+@weight_option
 @click.option("--significance", metavar="PERCENT", help="The level of each test; by default 5%.")
 @click.option("--basis", metavar="NAME", help="Store the adjusted benchmark as this basis's next draft.")
 @format_option
-def company_test(
-    session: Session,
-    ref: str,
-    data: str,
-    sex: str | None,
-    ages: str | None,
-    years: str | None,
-    significance: str | None,
-    basis: str | None,
-    form: str,
-) -> None:
+def company_test(session: Session, ref: str, form: str, **options: Any) -> None:
     """Test a company's deaths against the benchmark REF, each year against its own level.
 
     The benchmark is multiplied by exp(beta1·r1 + beta2·r2 + beta3·r3), where r1, r2 and r3 fall from 1 to 0
@@ -40,9 +37,7 @@ def company_test(
 
     The order of the tests is mortdb's own procedure, with no claim of compliance.
     """
-    result = service.company_test(
-        session, ref, data=data, sex=sex, ages=ages, years=years, significance=significance, basis=basis
-    )
+    result = service.company_test(session, ref, **options)
     if form != "table":
         show(result.tests, form)
         if result.stored:

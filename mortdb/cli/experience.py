@@ -5,13 +5,15 @@ from typing import Any
 import click
 
 from mortdb.cli.common import ages_option, command, format_option, sex_option, show
+from mortdb.cli.subset_options import exclude_option, weight_option, where_option
 from mortdb.services.session import Session
 
 
 @command(
     'experience m90 --data sweden --ages 60-95 --years "last 5"',
     "experience best-estimate@2 --data portfolio --by sex,age,year --format csv",
-    "experience best-estimate@2 --data portfolio --tests",
+    "experience best-estimate@2 --data portfolio --by amount --where product=annuity --weight amounts",
+    "experience best-estimate@2 --data portfolio --exclude 2020-2021 --tests",
 )
 @click.argument("ref")
 @click.option(
@@ -22,7 +24,15 @@ from mortdb.services.session import Session
 @click.option(
     "--years", "--year", "years", metavar="A-B", help='Calendar years, such as 2015-2024 or "last 5".'
 )
-@click.option("--by", metavar="LIST", help="Group by any of sex, age and year, such as sex,age; or total.")
+@exclude_option
+@where_option
+@weight_option
+@click.option(
+    "--by",
+    metavar="LIST",
+    multiple=True,
+    help="Group by any of sex, age, year and the rating factors, such as sex,age; or total.",
+)
 @click.option("--band", type=int, metavar="N", help="How many ages a band holds.  [default: 10]")
 @click.option("--level", metavar="PERCENT", help="The confidence level of the intervals.  [default: 95%]")
 @click.option("--tests", is_flag=True, help="Print the chi-square, signs and runs tests instead.")
@@ -38,7 +48,7 @@ def experience(session: Session, ref: str, tests: bool, form: str, **options: An
     """
     from mortdb.services.experience import experience as service
 
-    given = {name: value for name, value in options.items() if value is not None}
+    given = {name: value for name, value in options.items() if value not in (None, ())}
     if unused := given.keys() & ({"by", "band", "level"} if tests else {"parameters"}):
         raise click.UsageError(f"--{min(unused)} {'does not go with' if tests else 'needs'} --tests.")
     show((service.experience_tests if tests else service.experience)(session, ref, **given), form)

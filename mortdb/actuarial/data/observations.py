@@ -1,6 +1,6 @@
 """Deaths and central exposure by sex, age and year."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +11,24 @@ from mortdb.actuarial.data.split import Split
 from mortdb.actuarial.terms import Array, overlap, span_text, within
 from mortdb.errors import InputError
 
+# Ages and years whose cells are left out.
+Block = tuple[range, range]
+
+
+def _in_blocks(ages: range, years: range, blocks: Sequence[Block]) -> NDArray[np.bool_]:
+    inside = np.zeros((len(ages), len(years)), dtype=bool)
+    for block_ages, block_years in blocks:
+        inside[np.ix_(np.isin(ages, block_ages), np.isin(years, block_years))] = True
+    return inside
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
     """A dataset's content. Each array is ages by years, and NaN is a missing cell.
 
     `open_age`, where there is one, is the last of `ages` and holds everyone of that age or older.
-    `split` holds the same cells by rating factor, where the import kept them.
+    `split` holds the same cells by rating factor, where the import kept them. The cells in `left_out`
+    come from `cells` as unused; they are a reader's choice, and never stored.
     """
 
     ages: range
@@ -28,6 +39,7 @@ class Observations:
     weight: str = "lives"
     open_age: int | None = None
     split: Split | None = None
+    left_out: tuple[Block, ...] = ()
 
     @property
     def sexes(self) -> tuple[str, ...]:
@@ -64,9 +76,51 @@ class Observations:
                 )
         window = within(ages, self.ages), within(years, self.years)
         deaths, exposure = (counts[window] for counts in self.counts(sex))
-        missing = np.isnan(deaths) | np.isnan(exposure)
-        deaths, exposure = np.where(missing, 0.0, deaths), np.where(missing, 0.0, exposure)
-        return Cells(sex, ages, years, deaths, exposure, exposure > 0, missing, self)
+        excluded = _in_blocks(ages, years, self.left_out)
+        missing = (np.isnan(deaths) | np.isnan(exposure)) & ~excluded
+        deaths, exposure = (np.where(missing | excluded, 0.0, counts) for counts in (deaths, exposure))
+        return Cells(sex, ages, years, deaths, exposure, exposure > 0, missing, self, self.left_out)
+
+    def without(self, *blocks: Block) -> "Observations":
+        """The same data with each block of (ages, years) left out."""
+        return replace(self, left_out=(*self.left_out, *blocks))
+
+    def rated(self) -> Split:
+        """The cells by rating factor, for a reader that cannot do without them."""
+        if self.split is None:
+            raise InputError(
+                "The data is not split by any rating factor. Import it again with --factor COLUMN."
+            )
+        return self.split
+
+    def segment(self, levels: Mapping[str, Sequence[str]], weight: str | None = None) -> "Observations":
+        """The people at the given levels of rating factors, in lives or amounts.
+
+        A sex with nobody at those levels is dropped, and a cell that is missing stays so.
+        """
+        weight = weight or self.weight
+        if not levels and weight == self.weight:
+            return self
+        split = None if self.split is None else self.split.where(levels)
+        counts = None if split is None else split.counts(weight)
+        if split is None or counts is None:
+            raise InputError(
+                f"The data is in {self.weight}, and has no {weight}. Name a dataset in {weight}, or import "
+                "member records that have an amount with --factor COLUMN, which keeps both."
+            )
+        if not len(split):
+            named = " and ".join(f"{factor} {' or '.join(names)}" for factor, names in levels.items())
+            raise InputError(f"The data has nobody with {named}. Choose other levels.")
+        deaths, exposure = {}, {}
+        for sex in self.sexes:
+            rows = split.sex == sex
+            if rows.any():
+                cells = split.age[rows] - self.ages.start, split.year[rows] - self.years.start
+                missing = np.isnan(self.deaths[sex] + self.exposure[sex])
+                deaths[sex], exposure[sex] = np.where(missing, np.nan, 0.0), np.where(missing, np.nan, 0.0)
+                np.add.at(deaths[sex], cells, counts[0][rows])
+                np.add.at(exposure[sex], cells, counts[1][rows])
+        return replace(self, deaths=deaths, exposure=exposure, weight=weight, split=split)
 
     def only(self, years: range) -> "Observations":
         """The same data with every other year cut away."""
@@ -101,7 +155,7 @@ class Cells:
     used: NDArray[np.bool_]
     missing: NDArray[np.bool_]
     observations: Observations
-    left_out: tuple[tuple[range, range], ...] = ()
+    left_out: tuple[Block, ...] = ()
 
     @property
     def age_basis(self) -> str:
@@ -122,11 +176,9 @@ class Cells:
         deaths, exposure, used, missing = map(pad, (self.deaths, self.exposure, self.used, self.missing))
         return Cells(self.sex, ages, years, deaths, exposure, used, missing, self.observations, self.left_out)
 
-    def without(self, *blocks: tuple[range, range]) -> "Cells":
+    def without(self, *blocks: Block) -> "Cells":
         """Leave out each block of (ages, years)."""
-        used = self.used.copy()
-        for ages, years in blocks:
-            used[np.ix_(np.isin(self.ages, ages), np.isin(self.years, years))] = False
+        used = self.used & ~_in_blocks(self.ages, self.years, blocks)
         return replace(
             self,
             deaths=self.deaths * used,

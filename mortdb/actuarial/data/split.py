@@ -1,6 +1,6 @@
 """A dataset's cells, split by rating factors such as product or size of pension."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,9 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.actuarial.terms import Array
+from mortdb.errors import InputError, unknown
 
 KEY_COLUMNS = ("sex", "year", "age")
 FIGURE_COLUMNS = ("deaths", "exposure", "amount_deaths", "amount_exposure", "squared_exposure")
+# The columns of deaths and exposure in each weight.
+WEIGHT_COLUMNS = {"lives": ("deaths", "exposure"), "amounts": ("amount_deaths", "amount_exposure")}
+
+
+def _match(kind: str, name: str, choices: Iterable[str]) -> str:
+    """The choice of that name, or else the only one that differs from it in case alone."""
+    known = list(choices)
+    if name in known:
+        return name
+    alike = [choice for choice in known if choice.casefold() == name.casefold()]
+    if len(alike) != 1:
+        raise InputError(unknown(kind, name, known))
+    return alike[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +54,29 @@ class Split:
     def figures(self) -> dict[str, Array]:
         """Those that are given, by name."""
         return {name: getattr(self, name) for name in FIGURE_COLUMNS if getattr(self, name) is not None}
+
+    def counts(self, weight: str) -> tuple[Array, Array] | None:
+        """Deaths and exposure in lives or in amounts; None where the source did not give them."""
+        deaths, exposure = (getattr(self, name) for name in WEIGHT_COLUMNS[weight])
+        return None if deaths is None or exposure is None else (deaths, exposure)
+
+    def factor_named(self, name: str) -> str:
+        """A factor's name as it is stored."""
+        return _match("rating factor", name, self.factors)
+
+    def level_named(self, factor: str, name: str) -> str:
+        """A level's name as it is stored."""
+        return _match(f"{factor} level", name, self.factors[factor])
+
+    def codes_of(self, factor: str) -> NDArray[np.int64]:
+        return self.codes[:, list(self.factors).index(factor)]
+
+    def where(self, levels: Mapping[str, Sequence[str]]) -> "Split":
+        """The rows that have one of the given levels of every given factor."""
+        chosen = np.ones(len(self), dtype=bool)
+        for factor, names in levels.items():
+            chosen &= np.isin(self.codes_of(factor), [self.factors[factor].index(name) for name in names])
+        return self.rows(chosen)
 
     def rows(self, chosen: NDArray[Any]) -> "Split":
         """The rows that a mask or an index picks."""

@@ -1,35 +1,41 @@
-"""Actual against expected deaths. The tests of the deviations are in `graduation`."""
+"""Actual against expected deaths. The tests of the deviations are in `goodness_of_fit`."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.experience.rated_cells import FEWEST_CELLS, RatedCells, groups_of, rated_cells
 from mortdb.actuarial.tables.rates import Rates, Surface, rates_for
-from mortdb.actuarial.terms import Array, overlap, span_text, spans_text, within
+from mortdb.actuarial.terms import Array, overlap, span_text, spans_text
 from mortdb.errors import InputError
 
 DIMENSIONS = ("sex", "age", "year")
 ALL_SEXES = "all"
-# With fewer cells that have deaths, their scatter says too little about the spread of amounts.
-FEWEST_CELLS = 20
 
 
 class Compared(NamedTuple):
-    """One sex's cells, ages by years. A cell that cannot be compared is zero in all three."""
+    """One sex's cells, ages by years. A cell that cannot be compared is zero in all.
+
+    `variance` is that of the actual deaths if the basis is right. By lives it is `expected`. By amounts it
+    needs the squared amounts, and is None without them.
+    """
 
     exposure: Array
     actual: Array
     expected: Array
+    variance: Array | None
 
 
 @dataclass(frozen=True)
 class Ratio:
-    """A group of cells. `lower` and `upper` bound the ratio, and are None where no interval can be given."""
+    """A group of cells. `lower` and `upper` bound the ratio, and are None where no interval can be given.
+
+    `levels` has the group's level of each rating factor that was asked for.
+    """
 
     sex: str
     ages: range
@@ -40,39 +46,62 @@ class Ratio:
     ratio: float | None
     lower: float | None
     upper: float | None
+    levels: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """`notes` tell the user what was left out."""
+    """`rated` is the same cells one to a row, by rating factor. `notes` tell the user what was left out."""
 
     ages: range
     years: range
     weight: str
     cells: Mapping[str, Compared]
+    rated: RatedCells
     notes: tuple[str, ...] = ()
 
-    def ratios(self, by: Collection[str] = ("sex",), band: int = 10, level: float = 0.95) -> list[Ratio]:
-        """A ratio for each group with exposure. `by` holds any of DIMENSIONS; none gives one total."""
-        groups = product(
-            [[sex] for sex in self.cells] if "sex" in by else [list(self.cells)],
-            _bands(self.ages, band) if "age" in by else [self.ages],
-            _bands(self.years, 1) if "year" in by else [self.years],
-        )
-        ratios = (self._ratio(sexes, ages, years, level) for sexes, ages, years in groups)
-        return [ratio for ratio in ratios if ratio.exposure > 0]
+    def ratios(
+        self, by: Collection[str] = ("sex",), band: int = 10, level: float = 0.95, factors: Sequence[str] = ()
+    ) -> list[Ratio]:
+        """A ratio for each group with exposure, by any of DIMENSIONS and `factors`; by none, one total.
 
-    def _ratio(self, sexes: list[str], ages: range, years: range, level: float) -> Ratio:
-        window = within(ages, self.ages), within(years, self.years)
-        exposure, actual, expected = np.hstack(
-            [[values[window].ravel() for values in self.cells[sex]] for sex in sexes]
-        )
-        totals = float(exposure.sum()), float(actual.sum()), float(expected.sum())
-        sex = sexes[0] if len(sexes) == 1 else ALL_SEXES
-        if not expected.any():
-            return Ratio(sex, ages, years, *totals, None, None, None)
-        interval = _poisson_interval if self.weight == "lives" else _scatter_interval
-        return Ratio(sex, ages, years, *totals, totals[1] / totals[2], *interval(actual, expected, level))
+        Bands of age start at multiples of their width, so that two reports have the same ones.
+        """
+        rated = self.rated
+        dimensions = {"sex": rated.codes["sex"], "age": rated.age // band, "year": rated.year}
+        keys = [rated.codes[factor] for factor in factors]
+        keys += [key for name, key in dimensions.items() if name in by]
+        group, firsts = groups_of(keys, len(rated))
+        in_order = np.argsort(group, kind="stable")
+        ratios = []
+        for first, rows in zip(firsts, np.split(in_order, np.cumsum(np.bincount(group))[:-1]), strict=True):
+            youngest, year = int(rated.age[first]) // band * band, int(rated.year[first])
+            ratios.append(
+                _ratio(
+                    rated.rows(rows),
+                    level,
+                    rated.level("sex", first) if "sex" in by or len(self.cells) == 1 else ALL_SEXES,
+                    overlap(range(youngest, youngest + band), self.ages) if "age" in by else self.ages,
+                    range(year, year + 1) if "year" in by else self.years,
+                    tuple(rated.level(factor, first) for factor in factors),
+                )
+            )
+        return [ratio for ratio in ratios if ratio.exposure > 0 or ratio.actual > 0]
+
+
+def _ratio(
+    cells: RatedCells, level: float, sex: str, ages: range, years: range, levels: tuple[str, ...]
+) -> Ratio:
+    exposure, actual, expected = (float(v.sum()) for v in (cells.exposure, cells.actual, cells.expected))
+    if not expected:
+        return Ratio(sex, ages, years, exposure, actual, expected, None, None, None, levels)
+    if cells.variance is None:
+        lower, upper = _scatter_interval(cells.actual, cells.expected, level)
+    else:
+        # In units of this amount, the deaths have a Poisson count's mean and variance. By lives it is 1.
+        unit = float(cells.variance.sum()) / expected
+        lower, upper = _poisson_interval(actual / unit, expected / unit, level)
+    return Ratio(sex, ages, years, exposure, actual, expected, actual / expected, lower, upper, levels)
 
 
 def compare_deaths(
@@ -95,15 +124,43 @@ def compare_deaths(
         if observations.open_age is not None:
             notes.append(f"The open age group {observations.open_age}+ is left out.")
     if years is None:
-        held = observations.years if grid.timeless else range(grid.years.start, 10_000)
-        years = _common("years", observations.years, held, notes)
-    cells = {name: _compare(rates, observations, name, ages, years, notes) for name, rates in paired.items()}
-    if not any(compared.exposure.any() for compared in cells.values()):
+        covered = observations.years if grid.timeless else range(grid.years.start, 10_000)
+        years = _common("years", observations.years, covered, notes)
+    hazards = {name: _hazard(rates, observations, name, ages, years, notes) for name, rates in paired.items()}
+    rated = rated_cells(observations, ages, years, hazards)
+    if not rated.exposure.any():
+        excluded = " that is not excluded" if observations.left_out else ""
         raise InputError(
-            f"The data has no exposure at ages {span_text(ages)} in {span_text(years)}. "
+            f"The data has no exposure at ages {span_text(ages)} in {span_text(years)}{excluded}. "
             "Choose other ages or years."
         )
-    return Experience(ages, years, observations.weight, cells, tuple(notes))
+    notes += exclusion_notes(observations, ages, years)
+    cells = {name: _on_grid(rated.of_level("sex", name), ages, years) for name in paired}
+    return Experience(ages, years, observations.weight, cells, rated, tuple(notes))
+
+
+def exclusion_notes(observations: Observations, ages: range, years: range) -> list[str]:
+    """What is excluded from these ages and years, and what was meant to be but lies outside them."""
+    notes = []
+    for block_ages, block_years in observations.left_out:
+        at_ages = "" if overlap(block_ages, ages) == ages else f" at ages {span_text(block_ages)}"
+        if overlap(block_ages, ages) and overlap(block_years, years):
+            notes.append(f"The deaths of {span_text(block_years)}{at_ages} are left out.")
+        else:
+            notes.append(
+                f"The deaths of {span_text(block_years)}{at_ages} to be left out are not among those read."
+            )
+    return notes
+
+
+def _on_grid(rated: RatedCells, ages: range, years: range) -> Compared:
+    def summed(values: Array) -> Array:
+        grid = np.zeros((len(ages), len(years)))
+        np.add.at(grid, (rated.age - ages.start, rated.year - years.start), values)
+        return grid
+
+    variance = None if rated.variance is None else summed(rated.variance)
+    return Compared(summed(rated.exposure), summed(rated.actual), summed(rated.expected), variance)
 
 
 def _paired_sexes(
@@ -139,9 +196,10 @@ def _common(what: str, data: range, basis: range, notes: list[str]) -> range:
     return common
 
 
-def _compare(
+def _hazard(
     rates: Rates, observations: Observations, sex: str, ages: range, years: range, notes: list[str]
-) -> Compared:
+) -> Array:
+    """The hazard expected in each cell; NaN in one that cannot be compared."""
     cells = observations.cells(sex, ages, years)
     hazard = rates.expected_hazard(ages, years, observations.age_basis)
     certain = np.isinf(hazard)
@@ -152,24 +210,18 @@ def _compare(
     ):
         if count := int(left_out.sum()):
             where = spans_text(np.array(ages)[left_out.any(axis=1)])
-            notes.append(f"{sex}: left out {count} cell{'s' * (count > 1)} where {why}, at age {where}.")
-    used = cells.used & ~certain
-    return Compared(cells.exposure * used, cells.deaths * used, cells.exposure * np.where(used, hazard, 0))
+            counted = "1 cell" if count == 1 else f"{count} cells"
+            notes.append(f"{sex}: left out {counted} where {why}, at age {where}.")
+    return np.where(cells.used & ~certain, hazard, np.nan)
 
 
-def _bands(span: range, width: int) -> list[range]:
-    """Bands that start at multiples of the width, so that two reports have the same ones."""
-    starts = range(span.start - span.start % width, span.stop, width)
-    return [overlap(range(start, start + width), span) for start in starts]
-
-
-def _poisson_interval(actual: Array, expected: Array, level: float) -> tuple[float | None, float | None]:
+def _poisson_interval(deaths: float, expected: float, level: float) -> tuple[float, float]:
     """Garwood's exact interval for a Poisson count, over the expected count."""
     from scipy.special import gammaincinv
 
-    deaths, tail = actual.sum(), (1 - level) / 2
+    tail = (1 - level) / 2
     lower = gammaincinv(deaths, tail) if deaths else 0.0
-    return float(lower / expected.sum()), float(gammaincinv(deaths + 1, 1 - tail) / expected.sum())
+    return float(lower / expected), float(gammaincinv(deaths + 1, 1 - tail) / expected)
 
 
 def _scatter_interval(actual: Array, expected: Array, level: float) -> tuple[float | None, float | None]:
@@ -181,7 +233,7 @@ def _scatter_interval(actual: Array, expected: Array, level: float) -> tuple[flo
     with_deaths = int(((actual > 0) & (expected > 0)).sum())
     if with_deaths < FEWEST_CELLS:
         return None, None
-    without_each = np.log((actual.sum() - actual) / (expected.sum() - expected))
-    spread = stdtrit(with_deaths - 1, (1 + level) / 2) * math.sqrt((len(actual) - 1) * without_each.var())
+    without_one = np.log((actual.sum() - actual) / (expected.sum() - expected))
+    spread = stdtrit(with_deaths - 1, (1 + level) / 2) * math.sqrt((len(actual) - 1) * without_one.var())
     ratio = float(actual.sum() / expected.sum())
     return ratio * math.exp(-spread), ratio * math.exp(spread)

@@ -28,14 +28,16 @@ class GraduationTest:
 def graduation_tests(experience: Experience, parameters: int = 0) -> list[GraduationTest]:
     """Chi-square, signs and runs for each sex, on deaths by age summed over the years.
 
-    `parameters` is how many were fitted to these same deaths. Amounts are not counts and get no tests, and
-    a test is left out where there are too few age groups for it.
+    `parameters` is how many were fitted to these same deaths. Amounts without their squares get no tests,
+    and a test is left out where there are too few age groups for it.
     """
-    if experience.weight != "lives":
-        return []
     tests = []
     for sex, cells in experience.cells.items():
-        deviations = standardised_deviations(cells.actual.sum(axis=1), cells.expected.sum(axis=1))
+        if cells.variance is None:
+            continue
+        deviations = standardised_deviations(
+            cells.actual.sum(axis=1), cells.expected.sum(axis=1), cells.variance.sum(axis=1)
+        )
         if (freedom := len(deviations) - parameters) > 0:
             statistic, p_value = chi_square(deviations, freedom)
             tests.append(GraduationTest(sex, "chi-square", statistic, len(deviations), freedom, p_value))
@@ -48,19 +50,25 @@ def graduation_tests(experience: Experience, parameters: int = 0) -> list[Gradua
     return tests
 
 
-def standardised_deviations(actual: Array, expected: Array) -> Array:
-    """(A − E) / √E, with neighbouring ages joined until each group expects enough deaths."""
-    starts, gathered = [0], 0.0
-    for row, count in enumerate(expected):
-        gathered += count
-        if gathered >= LEAST_EXPECTED:
+def standardised_deviations(actual: Array, expected: Array, variance: Array | None = None) -> Array:
+    """(A − E) / √V, with neighbouring ages joined until each group expects enough deaths.
+
+    By lives V is E. By amounts a group counts as the E² / V deaths of equal size that vary as much.
+    """
+    variance = expected if variance is None else variance
+    starts, group_expected, group_variance = [0], 0.0, 0.0
+    for row in range(len(expected)):
+        group_expected += expected[row]
+        group_variance += variance[row]
+        if group_variance and group_expected * (group_expected / group_variance) >= LEAST_EXPECTED:
             starts.append(row + 1)
-            gathered = 0.0
+            group_expected, group_variance = 0.0, 0.0
     # Dropping the last start joins any thin remainder to the group before it.
-    if not (starts := starts[:-1]):
+    starts.pop()
+    if not starts:
         return np.empty(0)
-    actual, expected = np.add.reduceat(actual, starts), np.add.reduceat(expected, starts)
-    return (actual - expected) / np.sqrt(expected)
+    actual, expected, variance = (np.add.reduceat(values, starts) for values in (actual, expected, variance))
+    return np.asarray((actual - expected) / np.sqrt(variance))
 
 
 def chi_square(deviations: Array, freedom: int) -> tuple[float, float]:

@@ -15,6 +15,7 @@ MODELS: Registry[Model] = Registry(
         "logit-detailed": "logit:DETAILED",
         "logit-smoothed": "logit:SMOOTHED",
         "finanstilsynet": "finanstilsynet:FINANSTILSYNET",
+        "whittaker-henderson": "whittaker:WHITTAKER_HENDERSON",
         "makeham": "laws:MAKEHAM",
         "kannisto": "laws:KANNISTO",
         "apc": "family:APC",

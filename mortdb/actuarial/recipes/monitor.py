@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from mortdb.actuarial.models.window import YEARS
+from mortdb.actuarial.data.subset import YEARS, Subset
 from mortdb.actuarial.settings import DATASET, DATE, SPAN, Kind, number, setting
 from mortdb.errors import InputError
 
@@ -16,7 +16,7 @@ def _band(value: Any) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Monitor:
+class Monitor(Subset):
     """When a basis no longer holds. Its dataset is never pinned, since it is the new deaths that matter."""
 
     data: str | None = setting(None, DATASET, "The dataset whose deaths are watched.")
@@ -28,9 +28,12 @@ class Monitor:
     review_by: str | None = setting(None, DATE, "The date by which the basis must be reviewed.")
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if (self.data is None) != (self.band is None):
             raise InputError(
                 'data and band go together. Give both, such as data = "sweden", band = [0.9, 1.1].'
             )
+        if self.data is None and (self.exclude or self.where or self.weight):
+            raise InputError("exclude, where and weight choose among the deaths in data. Give data and band.")
         if self.data is None and self.review_by is None:
             raise InputError("Nothing is watched. Give data and band, or review_by.")

@@ -8,7 +8,9 @@ STEPS: Registry[Step] = Registry(
     __name__,
     {
         "scale": "scale:SCALE",
+        "add": "add:ADD",
         "shift-ages": "shift_ages:SHIFT_AGES",
+        "graduate": "graduate:GRADUATE",
         "insured-ratio": "insured_ratio:INSURED_RATIO",
         "improve": "improve:IMPROVE",
         "makeham-by-decade": "cohort_makeham:MAKEHAM_BY_DECADE",

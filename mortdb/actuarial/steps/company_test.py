@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.subset import YEARS, Subset, resolve_years
 from mortdb.actuarial.experience.company_test import BETAS, KNOTS, Effects, Outcome, against_benchmark
 from mortdb.actuarial.experience.experience import compare_deaths
-from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, fraction, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.tables.rates import Surface, rates_for
@@ -19,7 +19,7 @@ USUAL_YEARS = 5
 
 
 @dataclass(frozen=True)
-class CompanyTestSettings:
+class CompanyTestSettings(Subset):
     data: str = setting(REQUIRED, DATASET, "The company's deaths and exposure, in lives.")
     sex: str | None = setting(None, SEX, "The one sex to test; by default each that the data has.")
     ages: str | None = setting(None, SPAN, "The ages to test; by default all that both cover.")
@@ -28,22 +28,31 @@ class CompanyTestSettings:
         0.05, fraction(0.0001, 0.5, "a level such as 5% or 0.05, up to 50%"), "The level of each test."
     )
 
+    def usual_years(self, covered: range) -> range:
+        return covered[-USUAL_YEARS:]
+
 
 def _sexes(benchmark: Surface, company: Observations, settings: CompanyTestSettings) -> list[str]:
     if settings.sex:
         rates_for(benchmark, settings.sex)
         return [settings.sex]
-    held = {*company.sexes, *(["unisex"] if {"female", "male"} <= {*company.sexes} else [])}
-    if not held & benchmark.keys():
+    observed = set(company.sexes)
+    if {"female", "male"} <= observed:
+        observed.add("unisex")
+    if not observed & benchmark.keys():
         raise InputError(
             f"The data is for {' and '.join(company.sexes)}, the benchmark for {' and '.join(benchmark)}. "
             "Choose a benchmark and a dataset with a sex in common."
         )
-    return [sex for sex in benchmark if sex in held]
+    return [sex for sex in benchmark if sex in observed]
 
 
 def _years(benchmark: Surface, company: Observations, settings: CompanyTestSettings) -> range:
-    years = resolve_years(settings.years, company.years) if settings.years else company.years[-USUAL_YEARS:]
+    years = (
+        resolve_years(settings.years, company.years)
+        if settings.years
+        else settings.usual_years(company.years)
+    )
     rates = next(iter(benchmark.values()))
     if not rates.timeless and years.start < (first := rates.years.start):
         later = f", or test the years from {first}" if first in years else ""
@@ -67,9 +76,10 @@ def _require_finite(chosen: Effects, ages: range, actual: Array) -> None:
     if np.isnan(chosen.betas).any():
         died = np.array(ages)[actual > 0]
         where = f"only at ages {died[0]}-{died[-1]}" if len(died) else "at no age"
+        remedy = "test more years or only those ages" if len(died) else "test more years"
         raise FitError(
             f"The benchmark is rejected, but the βs have no finite estimate: there are deaths {where}. "
-            f"Check that the data is complete, then test more years{' or only those ages' * bool(len(died))}."
+            f"Check that the data is complete, then {remedy}."
         )
 
 
@@ -77,10 +87,18 @@ def run_tests(
     benchmark: Surface, company: Observations, settings: CompanyTestSettings, notes: list[str]
 ) -> dict[str, Outcome]:
     """Test each sex, and add to `notes` what was found and what was left out."""
+    with at(settings.data):
+        company = settings.of(company)
     if company.weight != "lives":
+        has_lives = company.split is not None and company.split.counts("lives") is not None
+        remedy = (
+            'Give --weight lives, or weight = "lives" in a recipe'
+            if has_lives
+            else "Use the same portfolio imported in lives"
+        )
         raise InputError(
             f"{settings.data} is in amounts, which are not Poisson counts, so the test does not hold. "
-            "Use the same portfolio imported in lives."
+            f"{remedy}."
         )
     with at(settings.data):
         sexes, years = _sexes(benchmark, company, settings), _years(benchmark, company, settings)

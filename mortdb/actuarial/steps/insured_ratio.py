@@ -1,12 +1,13 @@
 """Insured mortality as the population's times a ratio by age (DUS06, section 4.2.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mortdb.actuarial.data.observations import Cells, Observations
+from mortdb.actuarial.data.subset import YEARS, Subset, resolve_years
+from mortdb.actuarial.experience.experience import exclusion_notes
 from mortdb.actuarial.fitting.smoothing import moving_average
-from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, WIDTH, integer, number, one_of, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.tables.rates import Rates, Surface
@@ -15,7 +16,7 @@ from mortdb.errors import FitError, InputError, at
 
 
 @dataclass(frozen=True)
-class RatioSettings:
+class RatioSettings(Subset):
     data: str = setting(REQUIRED, DATASET, "The portfolio's deaths and exposure.")
     population: str | None = setting(
         None, DATASET, "The population that it is compared with; by default the rates so far."
@@ -36,19 +37,19 @@ class RatioSettings:
 
 def _population_hazard(population: Observations, cells: Cells) -> Array:
     """The population's observed hazard in the portfolio's cells; NaN where it is not known."""
-    own = population.cells(cells.sex, None, cells.years)
+    general = population.cells(cells.sex, None, cells.years)
     # A spare age at each end lets a cell of the other shape take the mean of its two neighbours.
-    ages = range(min(own.ages.start, cells.ages.start) - 1, max(own.ages.stop, cells.ages.stop) + 1)
+    ages = range(min(general.ages.start, cells.ages.start) - 1, max(general.ages.stop, cells.ages.stop) + 1)
     hazard = np.full((len(ages), len(cells.years)), np.nan)
-    np.divide(own.deaths, own.exposure, out=hazard[within(own.ages, ages)], where=own.used)
+    np.divide(general.deaths, general.exposure, out=hazard[within(general.ages, ages)], where=general.used)
     rows = np.array(cells.ages) - ages.start
-    if own.age_basis == cells.age_basis:
+    if general.age_basis == cells.age_basis:
         neighbours = rows
     elif cells.age_basis == "last-birthday":
         neighbours = rows + 1
     else:
         # At age 1 the mean would take in infant deaths.
-        neighbours = rows - (np.array(cells.ages) > max(own.ages.start, 1))
+        neighbours = np.where(np.array(cells.ages) > max(general.ages.start, 1), rows - 1, rows)
     return np.asarray((hazard[rows] + hazard[neighbours]) / 2)
 
 
@@ -82,12 +83,14 @@ def _by_age(cells: Cells, rates: Rates, settings: RatioSettings, context: StepCo
     else:
         hazard = rates.expected_hazard(cells.ages, cells.years, cells.age_basis)
     used = cells.used & np.isfinite(hazard)
-    if (left_out := (cells.missing | (~used & (cells.exposure + cells.deaths > 0))).any(axis=1)).any():
+    left_out = (cells.missing | (~used & (cells.exposure + cells.deaths > 0))).any(axis=1)
+    if left_out.any():
         note = (
             f"{cells.sex}: cells that are missing or cannot be compared are left out at age "
             f"{spans_text(np.array(cells.ages)[left_out])}."
         )
-        context.notes.extend([] if note in context.notes else [note])
+        if note not in context.notes:
+            context.notes.append(note)
     return (cells.deaths * used).sum(axis=1), (cells.exposure * np.where(used, hazard, 0)).sum(axis=1)
 
 
@@ -97,9 +100,14 @@ def _credibility(
     """The square-root rule, on the number of deaths expected within each age's moving average."""
     if not settings.full_credibility:
         return np.ones(len(expected))
+    split = cells.observations.split
     if settings.lives:
         with at(settings.lives):
-            cells = context.inputs.dataset(settings.lives).cells(cells.sex, cells.ages, cells.years)
+            lives = replace(settings, weight=None).of(context.inputs.dataset(settings.lives))
+            cells = lives.cells(cells.sex, cells.ages, cells.years)
+        expected = _by_age(cells, rates, settings, context)[1]
+    elif cells.weight != "lives" and split is not None and split.counts("lives") is not None:
+        cells = cells.observations.segment({}, "lives").cells(cells.sex, cells.ages, cells.years)
         expected = _by_age(cells, rates, settings, context)[1]
     if cells.weight != "lives":
         raise InputError(
@@ -164,13 +172,16 @@ def _ratio(cells: Cells, rates: Rates, settings: RatioSettings, context: StepCon
 
 
 def _insured(surface: Surface, settings: RatioSettings, context: StepContext) -> Surface:
-    portfolio, insured = context.inputs.dataset(settings.data), {}
+    with at(settings.data):
+        portfolio = settings.of(context.inputs.dataset(settings.data))
+    insured = {}
     if settings.lives and portfolio.weight == "lives":
         raise InputError(f"lives is for data in amounts, and {settings.data} is in lives. Leave it out.")
     for sex, rates in surface.items():
         with at(f"{settings.data}, {sex}"):
             cells = portfolio.cells(sex, *_window(portfolio, rates, settings, context))
             insured[sex] = rates.scaled(_ratio(cells, rates, settings, context)[:, None])
+    context.notes.extend(exclusion_notes(portfolio, cells.ages, cells.years))
     return insured
 
 

@@ -1,6 +1,6 @@
 """What a recipe step is."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.settings import plain_settings
 from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.uncertainty.level import LevelDoubt
 from mortdb.actuarial.uncertainty.origins import Origins
 
 
@@ -35,6 +36,8 @@ class StepContext:
     """What a step may read, and where it reports. Notes, results and findings are stored with the version.
 
     `fitted` is the recipe's source, if that is a model, and `earlier` the steps that have run since.
+    `doubts` takes the uncertainty of what the step itself estimated, for intervals; `earlier_doubts` has
+    those of the earlier steps, by their numbers.
     """
 
     inputs: Inputs
@@ -43,6 +46,8 @@ class StepContext:
     notes: list[str] = field(default_factory=list)
     results: list[StepResult] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
+    doubts: list[LevelDoubt] = field(default_factory=list)
+    earlier_doubts: Mapping[int, LevelDoubt] = field(default_factory=dict)
 
 
 def same_origins(origins: Origins, settings: Any) -> Origins:
@@ -55,10 +60,12 @@ class Step:
     """`settings` is a dataclass of `setting` fields.
 
     `origins` says whose uncertainty each rate has after the step. Without it the step is taken to replace
-    the model's forecast, and no interval or quantile is given after it.
+    the model's forecast, and no interval or quantile is given after it. A step that `estimates_level` adds
+    its doubt about that level to the context.
     """
 
     summary: str
     settings: type
     apply: Callable[[Surface, Any, StepContext], Surface]
     origins: Callable[[Origins, Any], Origins] | None = None
+    estimates_level: bool = False

@@ -8,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from mortdb.actuarial.data.subset import Levels
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fitted
@@ -187,8 +188,10 @@ def store_version(
 
 def _newest_standing(connection: Connection, basis: str) -> Version | None:
     history = decisions.history(connection, basis)
-    held = reversed(versions.find(connection, basis=basis))
-    return next((v for v in held if decisions.status(history, v) not in ("rejected", "withdrawn")), None)
+    newest_first = reversed(versions.find(connection, basis=basis))
+    return next(
+        (v for v in newest_first if decisions.status(history, v) not in ("rejected", "withdrawn")), None
+    )
 
 
 def draft(session: Session, basis: str, prepared: Prepared) -> Stored:
@@ -228,23 +231,32 @@ def fit(
     sex: str | None = None,
     exclude: Sequence[str] | str = (),
     reason: str | None = None,
+    where: Levels | None = None,
+    weight: str | None = None,
     settings: Mapping[str, Any] | None = None,
     basis: str | None = None,
 ) -> Stored:
     """Fit a model and store the run; with `basis`, also that basis's next draft.
 
-    `exclude` leaves out years (`2020-2021`) or cells (`2020:85-90`), and needs a `reason`.
+    `exclude` leaves out years (`2020-2021`) or cells (`2020:85-90`), and needs a `reason`. `where` takes only
+    some levels of rating factors (`product=annuity`), and `weight` chooses lives or amounts.
     """
     flags = {"model": model, "data": str(data), "ages": ages, "years": years, "sex": sex}
-    given = {**flags, "exclude": exclude or None, "exclude_reason": reason}
+    given = {
+        **flags,
+        "exclude": exclude or None,
+        "exclude_reason": reason,
+        "where": where or None,
+        "weight": weight,
+    }
     table = with_settings({name: value for name, value in given.items() if value is not None}, settings)
     prepared = prepare(session, Recipe(parse_source(table)))
     if basis is not None:
         return draft(session, basis, prepared)
     fitted = _fit(session, prepared)
-    for own_sex, own in fitted.fits.items() if fitted else ():
-        for note in own.notes:
-            session.tell(f"{own_sex}: {note}")
+    if fitted is not None:
+        for note in fitted.notes:
+            session.tell(note)
     with session.db.write() as journal:
         first_new = journal.next_id
         run = _store_run(journal, prepared, fitted or "")

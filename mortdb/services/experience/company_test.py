@@ -1,16 +1,19 @@
 """A company's deaths tested against a benchmark."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mortdb._rows import Rows
+from mortdb.actuarial.data.subset import Levels
 from mortdb.actuarial.experience.company_test import BETAS, Outcome
+from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import BasisSource, Recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps.company_test import CompanyTestSettings, run_tests
 from mortdb.actuarial.steps.step import StepCall
 from mortdb.services.bases.building import draft, prepare
+from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, Stored
 from mortdb.services.session import Session
 
@@ -39,6 +42,25 @@ def _rows(sex: str, outcome: Outcome) -> Iterator[tuple[Any, ...]]:
         yield sex, effects.name, *test, place == chosen, *effects.betas, *effects.std_errors
 
 
+def _table(outcomes: Mapping[str, Outcome]) -> Rows:
+    return Rows.of(COLUMNS, (row for sex, outcome in outcomes.items() for row in _rows(sex, outcome)))
+
+
+def company_tests_of(catalogue: Catalogue, ref: object) -> dict[int, Rows]:
+    """The table that `company-test` prints, for each such step of a version's recipe, by the step's number.
+
+    Each is made again from the pinned inputs and the rates that the step was given.
+    """
+    recipe, tables = catalogue.recipe(ref), {}
+    for number, step in enumerate(recipe.steps, 1):
+        if step.name == "company-test":
+            before = Recipe(recipe.source, recipe.steps[: number - 1])
+            benchmark = evaluate(before, catalogue.inputs, catalogue.fitted(ref)).surface
+            company = catalogue.observations(step.settings.data)
+            tables[number] = _table(run_tests(benchmark, company, step.settings, []))
+    return tables
+
+
 def company_test(
     session: Session,
     ref: Ref,
@@ -47,17 +69,23 @@ def company_test(
     sex: str | None = None,
     ages: str | None = None,
     years: str | None = None,
+    exclude: Sequence[str] | str = (),
+    reason: str | None = None,
+    where: Levels | None = None,
+    weight: str | None = None,
     significance: float | str | None = None,
     basis: str | None = None,
 ) -> CompanyTest:
     """Test a company's deaths against the benchmark `ref`; with `basis`, also draft the result."""
-    given = {"data": str(data), "sex": sex, "ages": ages, "years": years, "significance": significance}
+    given: dict[str, Any] = {"data": str(data), "sex": sex, "ages": ages, "years": years}
+    given |= {"exclude": exclude or None, "exclude_reason": reason, "where": where or None, "weight": weight}
+    given["significance"] = significance
     step = StepCall("company-test", read_settings(CompanyTestSettings, given))
     prepared = prepare(session, Recipe(BasisSource(basis=str(ref)), (step,)))
     catalogue, settings = prepared.catalogue, prepared.recipe.steps[0].settings
     notes: list[str] = []
     outcomes = run_tests(catalogue.surface(ref), catalogue.observations(data), settings, notes)
-    tests = Rows.of(COLUMNS, (row for name, outcome in outcomes.items() for row in _rows(name, outcome)))
+    tests = _table(outcomes)
     if basis is not None:
         # The step tells the same notes as it runs.
         return CompanyTest(tests, draft(session, basis, prepared))

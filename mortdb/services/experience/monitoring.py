@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
+from mortdb.actuarial.data.subset import resolve_years
 from mortdb.actuarial.experience.experience import compare_deaths
-from mortdb.actuarial.models.window import resolve_years
 from mortdb.actuarial.recipes.monitor import Monitor
 from mortdb.actuarial.terms import parse_span, span_text
 from mortdb.errors import InputError, MortdbError
@@ -25,7 +25,7 @@ def watch_in_force(catalogue: Catalogue) -> list[Watch]:
     """Each limit of each version in force today."""
     with catalogue.reading() as connection:
         ruling = decisions.in_force(decisions.history(connection), catalogue.session.today())
-    return [found for row in ruling.values() for found in watch(catalogue, row.ref)]
+    return [limit for row in ruling.values() for limit in watch(catalogue, row.ref)]
 
 
 def watch(catalogue: Catalogue, ref: str) -> list[Watch]:
@@ -33,34 +33,39 @@ def watch(catalogue: Catalogue, ref: str) -> list[Watch]:
         monitor = catalogue.recipe(ref).monitor
     except InputError as error:
         return [Watch(ref, "unchecked", str(error))]
-    found = []
+    watches = []
     if monitor and monitor.data and monitor.band:
         try:
-            found.append(_deaths(catalogue, ref, monitor, monitor.data, monitor.band))
+            watches.append(_deaths(catalogue, ref, monitor, monitor.data, monitor.band))
         except MortdbError as error:
-            found.append(Watch(ref, "unchecked", str(error)))
+            watches.append(Watch(ref, "unchecked", str(error)))
     if monitor and monitor.review_by:
         late = date.fromisoformat(monitor.review_by) < catalogue.session.today()
         detail = f"Review {'was' if late else 'is'} due by {monitor.review_by}."
-        found.append(Watch(ref, "overdue" if late else "ok", detail))
-    return found
+        watches.append(Watch(ref, "overdue" if late else "ok", detail))
+    return watches
 
 
 def _deaths(catalogue: Catalogue, ref: str, monitor: Monitor, data: str, band: tuple[float, float]) -> Watch:
-    observations = catalogue.observations(data)
+    observations = monitor.of(catalogue.observations(data))
+    years = resolve_years(monitor.years, observations.years)
     compared = compare_deaths(
         catalogue.surface(ref),
         observations,
         ages=parse_span(monitor.ages, "ages") if monitor.ages else None,
-        years=resolve_years(monitor.years, observations.years),
+        years=years,
     )
     ratio = compared.ratios(by=())[0].ratio
     if ratio is None:
         raise InputError(f"{ref} expects no deaths in {data}. Watch other ages or years.")
-    inside = band[0] <= ratio <= band[1]
+    low, high = band
+    inside = low <= ratio <= high
+    read = [catalogue.dataset(data).ref, *(monitor.where or ()), span_text(compared.years)]
+    if monitor.exclude:
+        read.append(f"without {' and '.join(monitor.exclude)}")
     return Watch(
         ref,
         "ok" if inside else "breached",
-        f"Actual over expected is {ratio:.3f}, {'within' if inside else 'outside'} {band[0]:g}-{band[1]:g} "
-        f"({catalogue.dataset(data).ref}, {span_text(compared.years)}).",
+        f"Actual over expected is {ratio:.3f}, {'within' if inside else 'outside'} {low:g}-{high:g} "
+        f"({', '.join(read)}).",
     )
