@@ -9,7 +9,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.terms import AGE_BASES, SEXES
 from mortdb.cli.common import FILE, command, format_option, made_draft, set_option, show, tell
 from mortdb.cli.read_options import read_options
-from mortdb.formats.rates.settings import AXES, BETWEEN, MEASURES, UNITS
+from mortdb.formats.rates.settings import AGE_ZERO, AXES, BETWEEN, MEASURES, UNITS
 from mortdb.services.bases.basis_import import import_basis
 from mortdb.services.session import Session
 
@@ -17,6 +17,7 @@ from mortdb.services.session import Session
 @command(
     "basis import own-table rates.xlsx --measure q --unit per-mille --dry-run",
     "basis import benchmark level.xls --improvement improvements.xls --year 2019",
+    "basis import benchmark levels-2020-2024.xlsx --improvement improvements.xlsx",
     "basis import dus14 makeham.csv --set omega=100 --set k=0.003",
 )
 @click.argument("name")
@@ -40,8 +41,19 @@ from mortdb.services.session import Session
 @click.option("--born", metavar="A-B", help="The birth years to keep.")
 @click.option("--by", type=click.Choice(AXES), help="Whether the file's years are calendar or birth years.")
 @click.option("--between", type=click.Choice(BETWEEN), help="How to fill the years that the file skips.")
-@click.option("--improvement", metavar="FILE", type=FILE, help="Yearly improvements R by age. Implies mu.")
+@click.option(
+    "--improvement",
+    metavar="FILE",
+    type=FILE,
+    help="Yearly improvements R by age, from the last year given. Implies mu.",
+)
 @click.option("--improvement-unit", type=click.Choice(list(UNITS)), help="The unit of R.")
+@click.option("--improvement-sheet", metavar="NAME", help="The sheet that has R.")
+@click.option(
+    "--age-zero",
+    type=click.Choice(AGE_ZERO),
+    help="Whether mu at age 0 is the whole first year's hazard (the default with --improvement).",
+)
 @click.option("--description", default="", help="What the basis is, and where it comes from.")
 @set_option("settings", "close or close_window for a table; omega and k for Makeham's linear tail.")
 @read_options
@@ -51,7 +63,8 @@ def import_(session: Session, name: str, files: tuple[Path, ...], form: str, **o
     """Make a draft of the basis NAME from a table of rates or of Makeham parameters.
 
     FILE is CSV, a workbook, PC-Axis, JSON-stat, an HMD life table, XTbML or an export. It has q or mu by
-    age, by age and year, or by age and birth year. Give several files if each has one sex.
+    age, by age and year, or by age and birth year. Several files, or a workbook's sheets, are read
+    together where each has one sex or one year.
     """
     result = import_basis(session, name, files, **options)
     if isinstance(result, Rows):

@@ -86,7 +86,7 @@ def test_finanstilsynets_2012_files_are_read_with_their_decimal_commas(shared):
     _, surface = read_path(level, improvement=falls, year=2012)
     assert surface["male"].period(2022).mu[0] == pytest.approx(0.003088 * (1 - 0.038467) ** 10, rel=1e-14)
     assert surface["female"].period(2050).mu[110] == 0.691382
-    assert "the file's name has 2012" in read_path(level, improvement=falls, year=2013)[0].notes[-1]
+    assert "the file's name has 2012" in str(read_path(level, improvement=falls, year=2013)[0].findings[0])
     with refused("Pass it with --year"):
         read_path(level, improvement=falls)
     with refused("have not changed places"):

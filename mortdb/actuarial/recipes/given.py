@@ -11,7 +11,8 @@ The content is plain data that a version keeps for good, so that it can be repro
     between      "hold" or "interpolate"; only where `columns` skips years
     rates        for each sex, a list of columns, each a list of fractions by age; None where a birth year
                  has no figure
-    improvement  optional, with `by` "age": {"year": the level's year, "rates": R by age for each sex}
+    improvement  optional: {"year": the level's year, "rates": R by age for each sex}; with `by` "year",
+                 the level is the last column
     first_year   optional: "whole" where μ at age 0 is the hazard of the whole first year of life
     closing      the settings that carry the table on to age 120
 """
@@ -66,6 +67,8 @@ def describe(content: Content) -> list[str]:
     ]
     if "improvement" in content:
         year = content["improvement"]["year"]
+        if columns:
+            lines.append(f"Calendar years {spans_text(columns)} have their own figures.")
         lines.append(f"The level is that of {year}. Each later year multiplies it by 1 − R(age).")
     elif content["by"] == "year":
         lines.append(f"Calendar years {spans_text(columns)}. Later years stay at the level of {columns[-1]}.")
@@ -148,16 +151,17 @@ def _table_rates(content: Content, sex: str) -> Rates:
     ages, columns, age_basis = _ages(content), content["columns"], content["age_basis"]
     figures = np.array(content["rates"][sex], dtype=float).T
     years = range(columns[0], columns[-1] + 1) if columns else None
-    if improvement := content.get("improvement"):
-        years = range(improvement["year"], max(improvement["year"], LAST_YEAR) + 1)
-        falls = 1 - np.array(improvement["rates"][sex], dtype=float)[:, None]
-        improved = figures * falls ** np.arange(len(years))
-        # A q of 1 marks the end of the table, which improvements do not move.
-        figures = (
-            np.where(figures == 1, 1.0, np.minimum(improved, 1)) if content["measure"] == "q" else improved
-        )
-    elif columns:
+    if columns:
         figures = _every_year(figures, columns, content)
+    if improvement := content.get("improvement"):
+        improving = range(improvement["year"], max(improvement["year"], LAST_YEAR) + 1)
+        level, falls = figures[:, -1:], 1 - np.array(improvement["rates"][sex], dtype=float)[:, None]
+        improved = level * falls ** np.arange(len(improving))
+        if content["measure"] == "q":
+            # A q of 1 marks the end of the table, which improvements do not move.
+            improved = np.where(level == 1, 1.0, np.minimum(improved, 1))
+        figures = np.hstack([figures[:, :-1], improved])
+        years = range((years or improving).start, improving.stop)
     closing = read_settings(ClosingSettings, content["closing"])
     hazard, q = _closed(ages, figures, content["measure"], closing)
     all_ages = range(ages.start, LAST_AGE + 1)

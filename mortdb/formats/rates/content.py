@@ -1,4 +1,4 @@
-"""Join the files' figures into the content that `actuarial.given` turns into rates."""
+"""Turn the joined figures into the content that `actuarial.given` turns into rates."""
 
 import math
 from collections.abc import Sequence
@@ -16,31 +16,14 @@ from mortdb.formats.rates.settings import FileSettings
 Column = list[float | None]
 
 
-def join(files: Sequence[Figures]) -> Figures:
-    """One set of figures from a file for each sex."""
-    first, values = files[0], dict(files[0].values)
-    for other in files[1:]:
-        if (other.measure, other.age_basis, other.by) != (first.measure, first.age_basis, first.by):
-            raise InputError(
-                f"{first.name} has {first.measure} ({first.age_basis}) by {first.by}, and {other.name} has "
-                f"{other.measure} ({other.age_basis}) by {other.by}. Import them as two bases."
-            )
-        if shared := {sex for sex, _, _ in values} & {sex for sex, _, _ in other.values}:
-            raise InputError(
-                f"{other.name} is not the only file with rates for {min(shared)}. Give one file for each "
-                "sex, and name the sex in a column or in the title."
-            )
-        values |= other.values
-    name, notes = " and ".join(each.name for each in files), [note for each in files for note in each.notes]
-    return Figures(name, first.by, values, notes, first.measure, first.age_basis)
-
-
 def table_content(rates: Figures, improvements: Figures | None, settings: FileSettings) -> dict[str, Any]:
     given = {key: value for key, value in rates.values.items() if not math.isnan(value)}
+    if not given:
+        raise InputError(f"{rates.name} has no figures where they were asked for. Check the file.")
     ages = range(min(age for _, _, age in given), max(age for _, _, age in given) + 1)
     if ages.start == LAST_AGE:
         raise InputError(f"{rates.name} has only age {LAST_AGE}, where every table ends. Add younger ages.")
-    sexes = [sex for sex in SEXES if any(own == sex for own, _, _ in rates.values)]
+    sexes = [sex for sex in SEXES if any(key[0] == sex for key in rates.values)]
     spans = _spans(rates, given)
     by_span = {sex: [_column(rates, given, sex, span, ages) for span in spans] for sex in sexes}
     if rates.by == "birth-year":
@@ -69,10 +52,19 @@ def table_content(rates: Figures, improvements: Figures | None, settings: FileSe
         content["between"] = settings.between
     if improvements:
         content["improvement"] = _improvement(rates, improvements, spans, ages, sexes, settings)
-        is_benchmark = (rates.measure, rates.age_basis, settings.age_basis) == ("mu", "year-end", None)
-        if is_benchmark and ages.start == 0:
-            content["first_year"] = "whole"
+    if _is_first_year_whole(rates, ages, settings):
+        content["first_year"] = "whole"
     return {**content, "closing": _closing(content, ages, settings)}
+
+
+def _is_first_year_whole(rates: Figures, ages: range, settings: FileSettings) -> bool:
+    """With improvements the level is Finanstilsynet's, whose μ at age 0 is the whole first year's hazard."""
+    if (rates.measure, rates.age_basis, ages.start) != ("mu", "year-end", 0):
+        settings.refuse(("age_zero",), "a table that is not of μ at exact ages from 0")
+        return False
+    if settings.age_zero:
+        return settings.age_zero == "whole-year"
+    return bool(settings.improvement) and settings.age_basis is None
 
 
 def _spans(rates: Figures, given: dict[Key, float]) -> list[range | None]:
@@ -92,10 +84,10 @@ def _spans(rates: Figures, given: dict[Key, float]) -> list[range | None]:
 def _column(rates: Figures, given: dict[Key, float], sex: str, span: range | None, ages: range) -> Column:
     """One year's figures by age. Only a birth year may start late or stop early."""
     column = [given.get((sex, span, age)) for age in ages]
-    held = [age for age, figure in zip(ages, column, strict=True) if figure is not None]
-    if rates.measure == "q" and held and given[sex, span, held[-1]] == 1:
-        column[held[-1] - ages.start :] = [1.0] * (ages.stop - held[-1])
-    needed = range(held[0], held[-1]) if held and rates.by == "birth-year" else ages
+    known = [age for age, figure in zip(ages, column, strict=True) if figure is not None]
+    if rates.measure == "q" and known and given[sex, span, known[-1]] == 1:
+        column[known[-1] - ages.start :] = [1.0] * (ages.stop - known[-1])
+    needed = range(known[0], known[-1]) if known and rates.by == "birth-year" else ages
     if missing := [age for age in needed if column[age - ages.start] is None]:
         flag = "--born" if rates.by == "birth-year" else "--years"
         which = f" {'in' if rates.by == 'year' else 'born in'} {span_text(span)}" if span else ""
@@ -110,10 +102,10 @@ def _check_ages_covered(rates: Figures, by_span: dict[str, list[Column]], ages: 
     """Birth years may lack the past or the future, but a hole between two of them is a slip."""
     for sex, columns in by_span.items():
         for age, row in zip(ages, zip(*columns, strict=True), strict=True):
-            held = [place for place, figure in enumerate(row) if figure is not None]
-            if not held or len(held) <= held[-1] - held[0]:
+            known = [place for place, figure in enumerate(row) if figure is not None]
+            if not known or len(known) <= known[-1] - known[0]:
                 raise InputError(
-                    f"{rates.name} lacks a rate for {sex} at age {age} for {'some' if held else 'all'} birth "
+                    f"{rates.name} lacks a rate for {sex} at age {age} for {'some' if known else 'all'} birth "
                     "years. Fill it in, or choose a complete part with --ages, --sex or --born."
                 )
 
@@ -126,15 +118,17 @@ def _improvement(
     sexes: Sequence[str],
     settings: FileSettings,
 ) -> dict[str, Any]:
-    if level.by == "birth-year" or len(spans) > 1:
+    if level.by == "birth-year":
         raise InputError(
-            f"{level.name} has its own time trend. Improvements start from one calendar year's table: "
-            "choose it with --year, or leave out --improvement."
+            f"{level.name} runs by birth year, and so has its own time trend. Leave out --improvement."
         )
-    year = settings.year or (spans[0][0] if spans[0] and len(spans[0]) == 1 else None)
+    last = spans[-1]
+    year = settings.year or (last[-1] if last and (len(last) == 1 or len(spans) > 1) else None)
     if year is None:
+        named = level.named_years
+        example = f", as in --year {named[0]}" if named and len(named) == 1 else ""
         raise InputError(
-            f"Improvements start from the year of the level in {level.name}. Pass it with --year."
+            f"Improvements start from the year of the level in {level.name}. Pass it with --year{example}."
         )
     rates = {}
     for sex in sexes:

@@ -1,11 +1,11 @@
 """Read a table of rates, in any known form, into the content that a version keeps.
 
-`figures` reads one file, `content` joins and completes them, and
-`makeham` does both for a law's parameters.
+`parts` finds the tables, `fractions` reads each, `joining` and `content` join and complete them, and
+`last_look` doubts the result. `makeham` does it all for a law's parameters.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,25 +14,31 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import describe
 from mortdb.actuarial.settings import plain_settings
 from mortdb.actuarial.tables.makeham import remarks
+from mortdb.actuarial.terms import span_text
 from mortdb.errors import InputError, at
-from mortdb.formats import layout
-from mortdb.formats.cells import text
-from mortdb.formats.grid import Grid, cell_text, read_grid
+from mortdb.formats.grid import Grid, read_grid
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.rates import exported, makeham, xtbml
-from mortdb.formats.rates.content import join, table_content
+from mortdb.formats.rates import makeham, words
+from mortdb.formats.rates.content import table_content
 from mortdb.formats.rates.fractions import Figures, read_improvements, read_rates
+from mortdb.formats.rates.joining import join
+from mortdb.formats.rates.last_look import last_look
+from mortdb.formats.rates.parts import (
+    Part,
+    is_for_other_sex,
+    named_years,
+    parts_of,
+    table_of,
+    with_sex_of_label,
+)
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.seeds import read_basis
 from mortdb.formats.source import Source, SourceFile, load, user_path
-from mortdb.formats.table import FORMATS, read_table
-from mortdb.formats.tables.labelled import Table
 
 __all__ = ["FileSettings", "RateFile", "read_rate_file"]
 
-# Columns of the exports and the views that can look like figures and are not.
-_TRACE = {"version": "ignore", "fingerprint": "ignore"}
-_SHORT_TABLE = 90
+# Infants die at many times the rate of one-year-olds, and in a law they do not.
+_INFANT_PEAK = 3
 _SEED = re.compile(rb'\n\[content\]\s+kind = "makeham"')
 
 
@@ -53,23 +59,32 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
     if _SEED.search(sources[0].data):
         return _read_seed(folder / user_path(path), settings)
     options = settings.read_options()
-    grids = [_grid(source, options) for source in sources]
-    laws = [grid for grid in grids if grid and makeham.holds_laws(grid, options)]
+    parts = [part for source in sources for part in parts_of(source, options)]
+    name = sources[0].name if len(sources) == 1 else f"{sources[0].name} and {_others(sources)}"
+    laws = [part.grid for part in parts if part.grid and makeham.holds_laws(part.grid, options)]
     if laws:
-        if len(laws) < len(grids):
+        if len(laws) < len(parts):
             raise InputError(f"Only {laws[0].source.name} has Makeham parameters. Import it on its own.")
         content, notes = _read_laws(laws, settings)
-        return RateFile(content, tuple(files), (*notes, *describe(content)))
+        findings = [finding for grid in laws for finding in grid.findings]
+        return RateFile(content, tuple(files), (*notes, *describe(content)), tuple(findings))
     settings.refuse(("omega", "k"), "a table of rates")
-    rates = join([_read_rates(source, grid, settings) for source, grid in zip(sources, grids, strict=True)])
-    notes, improvements = list(rates.notes), None
+    rates = join(_read_rates(parts, settings), settings, name)
+    notes, findings, improvements = list(rates.notes), list(rates.findings), None
     if settings.improvement:
-        source, options = load(folder / user_path(settings.improvement)), replace(options, select={})
-        improvements = read_improvements(_table(source, _grid(source, options), options), settings)
+        source = load(folder / user_path(settings.improvement))
+        improvements = _read_improvements(source, settings)
         files.append(source.used_as("improvement"))
         notes += improvements.notes
+        findings += improvements.findings
     content = table_content(rates, improvements, settings)
-    return RateFile(content, tuple(files), (*notes, *describe(content), *_warnings(content, sources[0])))
+    findings += last_look(content, name, is_export=rates.is_export)
+    findings += [*_halved_first_year(content, rates, settings), *_other_year(content, rates, sources[0])]
+    return RateFile(content, tuple(files), (*notes, *describe(content)), tuple(findings))
+
+
+def _others(sources: Sequence[Source]) -> str:
+    return sources[1].name if len(sources) == 2 else f"{len(sources) - 1} more files"
 
 
 def _read_seed(path: Path, settings: FileSettings) -> RateFile:
@@ -80,53 +95,84 @@ def _read_seed(path: Path, settings: FileSettings) -> RateFile:
         return RateFile(seed.content, (seed.file.used_as("rates"),), tuple(remarks(seed.content)))
 
 
-def _grid(source: Source, options: ReadOptions) -> Grid | None:
-    """The file's cells, unless it is XML, JSON-stat or PC-Axis, which have none."""
-    start = text.start(source.data, options.encoding)
-    if exported.holds_rows(start):
-        return exported.read_rows(source, options)
-    if start.startswith(("<", "{", "[")) or re.match(FORMATS["pc-axis"][0], start):
+def _read_rates(parts: Sequence[Part], settings: FileSettings) -> list[Figures]:
+    figures = []
+    for part in [part for part in parts if not is_for_other_sex(part, settings.sex)] or parts:
+        table = table_of(part, settings.read_options())
+        if part.source.sheet or (len(parts) > 1 and not settings.sex):
+            table = with_sex_of_label(table, part)
+        heading = f"{part.heading} {table.title}"
+        figures.append(
+            replace(
+                read_rates(table, settings, heading),
+                named_years=named_years(table, part),
+                mentions_cohorts=words.mentions_cohorts(heading) or words.heads_cohorts(part.label),
+            )
+        )
+    return figures
+
+
+def _read_improvements(source: Source, settings: FileSettings) -> Figures:
+    options = replace(settings.read_options(), select={}, sheet=_improvement_sheet(source, settings))
+    figures = []
+    for part in parts_of(source, options, "--improvement-sheet"):
+        table = table_of(part, options)
+        figures.append(
+            read_improvements(with_sex_of_label(table, part) if part.source.sheet else table, settings)
+        )
+    if len({key for part in figures for key in part.values}) < sum(len(part.values) for part in figures):
+        raise InputError(
+            f"{source.name} has several sheets for one sex. Choose one with --improvement-sheet."
+        )
+    return join(figures, FileSettings(), source.name)
+
+
+def _improvement_sheet(source: Source, settings: FileSettings) -> str | None:
+    """`sheet` is for the level. It applies here too, where this workbook has that sheet."""
+    if settings.improvement_sheet or settings.sheet is None:
+        return settings.improvement_sheet
+    try:
+        read_grid(source, ReadOptions(sheet=settings.sheet))
+    except InputError:
         return None
-    return read_grid(source, options)
-
-
-def _table(source: Source, grid: Grid | None, options: ReadOptions) -> Table:
-    options = replace(options, map={**_TRACE, **options.map})
-    is_xml = grid is None and text.start(source.data, options.encoding).startswith("<")
-    if not is_xml and (grid is None or grid.format != "json"):
-        return read_table(source, options)
-    if options.select:
-        raise InputError(f"{source.name} has nothing for --select. Choose with --sex, --ages or --years.")
-    return layout.to_table(grid, options) if grid else xtbml.read(source, options)
-
-
-def _read_rates(source: Source, grid: Grid | None, settings: FileSettings) -> Figures:
-    table = _table(source, grid, settings.read_options())
-    # The table keeps neither a corner such as "Age \ Birth year" nor a row above the years.
-    above = [cell_text(cell) for row in (grid.rows[:3] if grid else ()) for cell in row[:4]]
-    return read_rates(table, settings, " ".join([source.name, table.title, *above]))
+    return settings.sheet
 
 
 def _read_laws(grids: Sequence[Grid], settings: FileSettings) -> tuple[dict[str, Any], list[str]]:
     read = [makeham.read_laws(grid, settings) for grid in grids]
     content = makeham.law_content([entry for entries, _ in read for entry in entries], settings)
-    notes = [note for _, own in read for note in own]
+    notes = [note for _, file_notes in read for note in file_notes]
     if "omega" not in content and not any("omega" in law for law in content["laws"]):
         notes.append("The law has no linear tail. If its source has one, add --set omega=AGE --set k=SLOPE.")
     return content, notes
 
 
-def _warnings(content: dict[str, Any], source: Source) -> list[str]:
-    warnings = []
-    last_age = content["first_age"] + len(next(iter(content["rates"].values()))[0]) - 1
-    if last_age < _SHORT_TABLE:
-        warnings.append(
-            f"Check that the table is complete: it stops at age {last_age}, so remaining lifetimes and "
-            "divisors rest largely on the closing rule."
+def _halved_first_year(content: dict[str, Any], rates: Figures, settings: FileSettings) -> Iterator[Finding]:
+    if (
+        not rates.is_exact_age_assumed
+        or settings.age_zero
+        or content["first_age"] > 0
+        or "first_year" in content
+    ):
+        return
+    firsts = [column[:2] for columns in content["rates"].values() for column in columns]
+    if any(len(pair) == 2 and None not in pair and pair[0] > _INFANT_PEAK * pair[1] for pair in firsts):
+        yield Finding(
+            "age-zero",
+            "μ at age 0 is averaged with μ at age 1, as at any other age, which about halves the first year's "
+            "q. If it is the hazard of the whole first year, as in Finanstilsynet's benchmark, pass --age-zero "
+            "whole-year, which --improvement implies. Otherwise pass --age-zero centred.",
+            place=rates.name,
         )
-    named = re.findall(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])", source.name)
-    if "improvement" in content and named and str(year := content["improvement"]["year"]) not in named:
-        warnings.append(
-            f"Check the level's year: it is taken as {year}, and the file's name has {named[-1]}."
+
+
+def _other_year(content: dict[str, Any], rates: Figures, source: Source) -> Iterator[Finding]:
+    if "improvement" not in content or rates.by != "age":
+        return
+    year, named = content["improvement"]["year"], words.years_in(source.name)
+    if named and not any(year in span for span in named):
+        yield Finding(
+            "level-year",
+            f"The level is taken as that of {year}, and the file's name has {span_text(named[-1])}. Check --year.",
+            place=source.name,
         )
-    return warnings

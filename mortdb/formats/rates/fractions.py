@@ -1,26 +1,46 @@
 """One file's rates or improvements, as checked fractions."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mortdb.actuarial.terms import Array, span_text, spans_text
+from mortdb.actuarial.findings import Finding
+from mortdb.actuarial.terms import Array, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
 from mortdb.formats.exports.extract import TABLES
-from mortdb.formats.rates import units, words
+from mortdb.formats.rates import shapes, units, words
 from mortdb.formats.rates.gathering import Key, Located, locate, one_population, only_label, spans_as_years
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.tables.labelled import Dimension, Table
 
 # Stands for the sex of improvements that name none.
 EVERY_SEX = "every"
+_FACTORS_REMEDY = (
+    "A basis needs rates of death. Import those, and apply factors to them with a recipe's step scale, or "
+    "improvements with --improvement."
+)
+# No population has a q or μ this high at most ages up to 70, and factors and chances of survival do.
+_NOT_MORTALITY = 0.3
+_SELECT_COLUMN = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|\bselect|\bult(?:imate)?\b|\[x|x ?\+ ?[0-9]")
+# Columns beside the rates that would change them, were they applied.
+_ADJUSTING = re.compile(
+    r"improve|trend|reduction|forbedring|forbattring|reduktion|fa[ck]tor|loading|margin|tillaeg|pa?slag|"
+    r"belastning|adjust|juster|multiplier|age (?:shift|rating)|alders?forsk|^r(?: ?\(?x\)?)?$"
+)
 
 
 @dataclass(frozen=True)
 class Figures:
-    """A missing figure is NaN. `measure` and `age_basis` are empty for improvements."""
+    """A missing figure is NaN. `measure` and `age_basis` are empty for improvements.
+
+    `offered` is every year or period that the file has. `named_years` is what its name or title says, and
+    `is_exact_age_assumed` that nothing but the word μ gave the age basis.
+    """
 
     name: str
     by: str
@@ -28,29 +48,99 @@ class Figures:
     notes: list[str]
     measure: str = ""
     age_basis: str = ""
+    findings: tuple[Finding, ...] = ()
+    offered: frozenset[range] = frozenset()
+    named_years: range | None = None
+    mentions_cohorts: bool = False
+    is_export: bool = False
+    is_exact_age_assumed: bool = False
 
 
 def read_rates(table: Table, settings: FileSettings, heading: str) -> Figures:
-    table, stated = _rate_column(spans_as_years(table), settings)
+    table = shapes.contents_as_measure(spans_as_years(table), settings.measure)
+    table, stated = _rate_column(table, settings)
+    # What is wrong with the file comes before what is missing from the command.
+    table = one_population(table)
+    is_export = bool(only_label(table, "table") and only_label(table, "ref"))
+    if not is_export:
+        _refuse_qualifiers(table)
     measure, age_basis = _measure(table, stated, settings)
-    located = locate(one_population(table), settings, heading)
+    located = locate(table, settings, heading)
+    values, notes = _fractions(located, measure, is_export, settings) if located.keys else (np.empty(0), [])
+    is_named_mu = stated is None or stated.name != "mu" or stated == words.MU
+    return replace(
+        _figures(located, values, notes),
+        measure=measure,
+        age_basis=age_basis,
+        is_export=is_export,
+        is_exact_age_assumed=measure == "mu" and is_named_mu and settings.age_basis is None,
+    )
+
+
+def _fractions(
+    located: Located, measure: str, is_export: bool, settings: FileSettings
+) -> tuple[Array, list[str]]:
+    """The figures as fractions, and a note on how their unit is known."""
     table, (values, marked) = located.table, _numbers(located.table)
     given = ~np.isnan(values)
-    _check(table, values, values < 0, "A rate cannot be negative. Correct the cell.")
     ages = np.array([age for _, _, age in located.keys], dtype=float)
+    if words.mentions_factors(f"{table.title} {only_label(table, 'measure')}") and _are_level(ages, values):
+        raise InputError(f"{table.name} has factors, by its title and its figures. {_FACTORS_REMEDY}")
+    _check(table, values, values < 0, "A rate cannot be negative. Correct the cell.")
+    notes = []
     # An export says what it is, and cells such as "1.5 %" have been made fractions already.
-    if marked or (only_label(table, "table") and only_label(table, "ref") and not settings.unit):
-        notes = []
-    else:
+    if not marked and (settings.unit or not is_export):
+        if not settings.unit and values[given].max() <= 1:
+            _refuse_factors(table, ages[given], values[given], _units(table))
         with at(table.name):
             unit, note = units.rate_unit(ages[given], values[given], measure, _units(table), settings.unit)
         values, notes = units.as_fractions(values, unit), [note]
     if measure == "q":
         _check(table, values, values > 1, "A probability is at most 1. Correct the cell, or pass --unit.")
     _check(table, values, values > 1000, "No force of mortality is that high. Correct the cell.")
-    if zeros := ages[(values == 0) & (ages >= 50)].tolist():
-        notes.append(f"Check the rates of 0 at ages {spans_text(zeros)}: nobody dies there.")
-    return replace(_figures(located, values, notes), measure=measure, age_basis=age_basis)
+    return values, notes
+
+
+def _are_level(ages: Array, values: Array) -> bool:
+    """Whether figures fail to double over twenty adult ages or more, as rates of death never do."""
+    is_adult = (ages >= 30) & (ages <= 100) & ~np.isnan(values)
+    ages, values = ages[is_adult], values[is_adult]
+    if not len(ages) or np.ptp(ages) < 20:
+        return False
+    return bool(np.median(values[ages > ages.max() - 5]) <= 2 * np.median(values[ages < ages.min() + 5]))
+
+
+def _refuse_factors(table: Table, ages: Array, values: Array, stated: Sequence[str]) -> None:
+    young = values[(ages >= 5) & (ages <= 70)]
+    if set(stated) <= {"fraction"} and _are_level(ages, values) and len(young):
+        if (typical := float(np.median(young))) > _NOT_MORTALITY:
+            raise InputError(
+                f"{table.name} has about {typical:.2g} at the ages up to 70, and the figures do not rise with "
+                f"age. They may be factors or chances of survival. {_FACTORS_REMEDY}"
+            )
+
+
+def _refuse_qualifiers(table: Table) -> None:
+    """Refuse rates that are not yearly, or are cumulated or in logarithms. Units are applied elsewhere."""
+    header = only_label(table, "measure")
+    # With --map, the user has said what the column is.
+    is_mapped = any(labels.fold(written) == labels.fold(header) for written in table.options.map)
+    texts = [*words.about_the_rates(table.title), *_unit_labels(table)]
+    if not is_mapped:
+        texts.append(header)
+    for text in texts:
+        wrong = [str(qualifier) for qualifier in find_qualifiers(text) if _changes_rates(qualifier)]
+        if words.spans_several_years(text):
+            wrong.append("are for several years")
+        if wrong:
+            raise InputError(
+                f"{table.name}: {quoted(text)} says that the figures {wrong[0]}, and a basis needs the q or μ "
+                "of one year. Convert them, or correct the words if they are such rates already."
+            )
+
+
+def _changes_rates(qualifier: Qualifier) -> bool:
+    return qualifier.kind is Qualifies.FREQUENCY or qualifier.value in ("cumulative", "logarithmic")
 
 
 def read_improvements(table: Table, settings: FileSettings) -> Figures:
@@ -108,14 +198,34 @@ def _rate_column(table: Table, settings: FileSettings) -> tuple[Table, words.Mea
         found = [label for label in found if (label in cohorts) == (by == "birth-year")]
         kind = Dimension.of("table", [TABLES[by]] * len(table))
         table = replace(table, dimensions={**table.dimensions, "table": kind})
+    table = _noting_unread(table, [label for label in meanings if label not in found])
+    stated = meanings[found[0]] or words.measure(table.title)
+    if (by_sex := shapes.x_and_y_as_sexes(table, found)) is not None:
+        return by_sex, stated
     if len(found) > 1:
-        raise InputError(
-            f"{table.name} has several columns that could be the rates: {listed(found)}. Choose one, as in "
-            f'--select {quoted(f"measure={found[-1]}")}, or say what each is, as in --map "HEADER=female".'
-        )
-    if len(meanings) > 1:
-        table = table.where(dimension.has(found)).remark(f"took {quoted(found[0])} and no other column")
-    return table, meanings[found[0]] or words.measure(table.title)
+        raise InputError(_several_columns(table, found))
+    return table.where(dimension.has(found)), stated
+
+
+def _noting_unread(table: Table, unread: Sequence[str]) -> Table:
+    for header in unread:
+        if _ADJUSTING.search(labels.fold(header)):
+            message = (
+                f"The column {quoted(header)} is not applied to the rates. Apply it with --improvement or a "
+                f"recipe's step, or pass over it with --map {quoted(f'{header}=ignore')}."
+            )
+            table = table.warn(Finding("unread-column", message, place=table.name))
+    return table.remark(f"did not read {listed(unread)}") if unread else table
+
+
+def _several_columns(table: Table, headers: Sequence[str]) -> str:
+    start = f"{table.name} has several columns that could be the rates: {listed(headers)}."
+    if all(_SELECT_COLUMN.search(labels.fold(header)) for header in headers):
+        return f"{start} It is a select table. {shapes.select_remedy('measure', headers[-1])}"
+    remedy = f"Choose one, as in --select {quoted(f'measure={headers[-1]}')}."
+    if "sex" not in table.dimensions:
+        remedy += ' If they are the sexes, say which is which instead, as in --map "HEADER=female".'
+    return f"{start} {remedy}"
 
 
 def _measure(table: Table, stated: words.Measure | None, settings: FileSettings) -> tuple[str, str]:
@@ -139,8 +249,17 @@ def _measure(table: Table, stated: words.Measure | None, settings: FileSettings)
     )
 
 
+def _unit_labels(table: Table) -> list[str]:
+    """What a column of units says, where it says the same on every row."""
+    names = [
+        name for name in table.dimensions if labels.parse_header(name, labels.OTHER_DIMENSIONS) == "unit"
+    ]
+    return [only_label(table, name) for name in names]
+
+
 def _units(table: Table) -> list[str]:
-    return words.units(only_label(table, "measure")) or words.units(table.title)
+    texts = (only_label(table, "measure"), *_unit_labels(table), table.title)
+    return next(filter(None, map(words.units, texts)), [])
 
 
 def _numbers(table: Table) -> tuple[Array, bool]:
@@ -175,4 +294,5 @@ def _figures(located: Located, values: Array, notes: list[str]) -> Figures:
             )
     remarks = [f"{'; '.join(table.remarks)}."] if table.remarks else []
     figures = dict(zip(located.keys, values.tolist(), strict=True))
-    return Figures(table.name, located.by, figures, [f"{table.name}: {note}" for note in (*remarks, *notes)])
+    notes = [f"{table.name}: {note}" for note in (*remarks, *notes)]
+    return Figures(table.name, located.by, figures, notes, findings=table.findings, offered=located.offered)

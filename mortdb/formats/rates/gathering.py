@@ -1,20 +1,24 @@
 """From labelled values to one figure for each sex, age and year or birth year."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from mortdb.actuarial.terms import LAST_AGE, span_text, spans_text
+from mortdb.actuarial.terms import LAST_AGE, overlap, spans_text
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import words
 from mortdb.formats.rates.settings import FileSettings
-from mortdb.formats.tables.labelled import Table
+from mortdb.formats.rates.shapes import select_remedy
+from mortdb.formats.tables.labelled import Table, keys
 
 _OWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
+_DURATION = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|policy year|since entry|select")
 # The sex, the years of a column (None with no time trend) and the age.
 Key = tuple[str, range | None, int]
 
@@ -26,6 +30,8 @@ class Located:
     table: Table
     by: str
     keys: list[Key]
+    # Every year or period that the table has, wanted or not.
+    offered: frozenset[range] = frozenset()
 
 
 def only_label(table: Table, name: str) -> str:
@@ -53,13 +59,25 @@ def one_population(table: Table) -> Table:
             continue
         totals = [label for label in dimension.labels if label == dimension.total or labels.is_total(label)]
         if len(totals) != 1:
-            raise InputError(
-                f"{table.name} has rates for each {quoted(name)}: {listed(dimension.labels)}. Choose one, as "
-                f"in --select {quoted(f'{name}={dimension.labels[0]}')}, or pass over the column with "
-                f"--map {quoted(f'{name}=ignore')}."
-            )
+            raise InputError(_several_populations(table, name))
         table = table.where(dimension.has(totals)).remark(f"took {quoted(totals[0])} of {quoted(name)}")
     return table
+
+
+def _several_populations(table: Table, name: str) -> str:
+    names = table.dimensions[name].labels
+    others = [dimension for key, dimension in table.dimensions.items() if key != name]
+    if len(np.unique(keys(others, len(table)))) == len(table):
+        return (
+            f"{table.name} has a column {quoted(name)}, with {listed(names)}, though each rate is given "
+            f"once. If it changes nothing, pass over it with --map {quoted(f'{name}=ignore')}."
+        )
+    if _DURATION.search(labels.fold(name)):
+        return f"{table.name} is a select table. {select_remedy(name, names[-1])}"
+    remedy = f"Choose one, as in --select {quoted(f'{name}={names[0]}')}."
+    if "sex" not in table.dimensions and len(names) <= 3:
+        remedy += f" If they are the sexes, pass --map {quoted(f'{name}=sex')} instead."
+    return f"{table.name} has rates for each {quoted(name)}: {listed(names)}. {remedy}"
 
 
 def locate(table: Table, settings: FileSettings, heading: str, default_sex: str | None = None) -> Located:
@@ -68,8 +86,14 @@ def locate(table: Table, settings: FileSettings, heading: str, default_sex: str 
     table, sexes = _sexes(table, settings.sex, default_sex)
     by = _axis(table, settings, heading)
     columns = _columns(table, by)
-    keys = list(zip(sexes, columns, (age.first for age in table.ages()), strict=True))
-    return _wanted_years(Located(table, by, keys), settings)
+    cells = list(zip(sexes, columns, (age.first for age in table.ages()), strict=True))
+    offered = frozenset(column for column in columns if column)
+    wanted = None if by == "age" else wanted_years(table.name, by, settings)
+    if wanted is None:
+        return Located(table, by, cells, offered)
+    # Faults in the years that are not wanted do no harm.
+    is_wanted = [bool(column and overlap(column, wanted)) for column in columns]
+    return Located(_keep(table, is_wanted), by, list(compress(cells, is_wanted)), offered)
 
 
 def _keep(table: Table, keep: Iterable[bool]) -> Table:
@@ -93,23 +117,28 @@ def _single_ages(table: Table, wanted: range | None) -> Table:
         raise InputError(f"{table.name} has no rate for a single age up to {LAST_AGE}. Check the file.")
     if wanted and not (wanted[0] in covered and wanted[-1] <= max(*covered, *(age.first for age in ages))):
         raise InputError(f"{table.name} has ages {spans_text(covered)}. Choose --ages among them.")
-    left_out = {
-        age for age, own, is_single in zip(ages, chosen, single, strict=True) if own and not is_single
-    }
+    left_out = set(compress(ages, chosen)) - set(compress(ages, single))
     if groups := sorted(age.first for age in left_out if age.last is None):
         table = table.remark(f"left out the open age group {groups[0]}+")
     if beyond := [age.first for age in left_out if age.last is not None]:
         table = table.remark(f"left out ages {spans_text(beyond)}, since a basis ends at {LAST_AGE}")
-    return _keep(table, (own and is_single for own, is_single in zip(chosen, single, strict=True)))
+    return _keep(table, map(all, zip(chosen, single, strict=True)))
 
 
 def file_sex(name: str, title: str, given: str | None) -> tuple[str, list[str]]:
     """The sex of a file that has no column for it, and what to tell the user about it."""
     stated = words.sex(title)
+    if given and stated not in (None, given):
+        return given, [f"taken as {given}, though the title says {stated}"]
     if given:
-        return given, [f"taken as {given}, though the title says {stated}"] * (stated not in (None, given))
+        return given, []
     if stated:
         return stated, [f"the title gives the sex as {stated}"]
+    if words.is_blend(title):
+        raise InputError(
+            f"{name} is a blend of the sexes, by its title {quoted(title)}. Pass --sex unisex to store it as "
+            "one, or name the sex that it is meant for."
+        )
     raise InputError(f"{name} does not say whose rates it holds. Pass --sex female, male or unisex.")
 
 
@@ -166,30 +195,18 @@ def _columns(table: Table, by: str) -> list[range | None]:
     return list(table.parse(name, words.parse_years, "2020"))
 
 
-def _wanted_years(located: Located, settings: FileSettings) -> Located:
-    table, by = located.table, located.by
+def wanted_years(name: str, by: str, settings: FileSettings) -> range | None:
+    """The calendar years or birth years to keep, if the settings choose among those that a table runs by."""
     years = settings.span("years") if settings.year is None else range(settings.year, settings.year + 1)
     if by == "age":
         if settings.born or settings.years or settings.by or (years and not settings.improvement):
             raise InputError(
-                f"{table.name} has one table for all years, so there are no years to choose from. Leave out "
+                f"{name} has one table for all years, so there are no years to choose from. Leave out "
                 "--year, --years, --born and --by, or add improvements with --improvement FILE --year YEAR."
             )
-        return located
+        return None
     wanted, other = (years, settings.born) if by == "year" else (settings.span("born"), years)
     if other:
         flag = "--year or --years" if by == "year" else "--born"
-        raise InputError(f"{table.name} runs by {by.replace('-', ' ')}. Choose with {flag}.")
-    if wanted is None:
-        return located
-    columns = {column for _, column, _ in located.keys if column}
-    held = {year for column in columns for year in column}
-    if wanted[0] not in held or wanted[-1] not in held:
-        raise InputError(
-            f"{table.name} does not cover {span_text(wanted)}. Choose among the years {spans_text(held)}."
-        )
-    kept: Mapping[range | None, range] = {
-        column: range(max(column.start, wanted.start), min(column.stop, wanted.stop)) for column in columns
-    }
-    keys: list[Key] = [(sex, kept[column], age) for sex, column, age in located.keys if kept[column]]
-    return Located(_keep(table, (bool(kept[column]) for _, column, _ in located.keys)), by, keys)
+        raise InputError(f"{name} runs by {by.replace('-', ' ')}. Choose with {flag}.")
+    return wanted

@@ -228,7 +228,7 @@ def read_laws(grid: Grid, settings: FileSettings) -> tuple[list[dict[str, Any]],
 
 def law_content(entries: Sequence[dict[str, Any]], settings: FileSettings) -> dict[str, Any]:
     table_only = ("unit", "years", "born", "by", "between", "improvement", "close", "close_window", "select")
-    settings.refuse(table_only, "Makeham parameters")
+    settings.refuse((*table_only, "age_zero"), "Makeham parameters")
     if settings.measure == "q" or settings.age_basis == "last-birthday":
         raise InputError("Makeham's law gives μ at exact age. Leave out --measure and --age-basis.")
     ages = settings.span("ages") or range(LAST_AGE + 1)

@@ -21,14 +21,15 @@ MEASURES = ("q", "mu")
 AXES = ("year", "birth-year")
 BETWEEN = ("hold", "interpolate")
 # Each unit's power of ten.
-UNITS = {"fraction": 0, "percent": 2, "per-mille": 3, "per-100000": 5}
+UNITS = {"fraction": 0, "percent": 2, "per-mille": 3, "per-10000": 4, "per-100000": 5, "per-million": 6}
+AGE_ZERO = ("whole-year", "centred")
 
 
 @dataclass(frozen=True)
 class FileSettings(ReadSettings):
     """Whatever is left out is read from the file, or asked for where the file does not tell."""
 
-    more_files: tuple[str, ...] | None = setting(None, list_of(TEXT), "Files with the other sexes' rates.")
+    more_files: tuple[str, ...] | None = setting(None, list_of(TEXT), "Files with other sexes or years.")
     measure: str | None = setting(None, one_of(*MEASURES), "What the figures are.")
     unit: str | None = setting(None, one_of(*UNITS), "The figures' unit.")
     age_basis: str | None = setting(None, one_of(*AGE_BASES), "The shape of the cells.")
@@ -43,6 +44,10 @@ class FileSettings(ReadSettings):
     between: str | None = setting(None, one_of(*BETWEEN), "How to fill the years that the file skips.")
     improvement: str | None = setting(None, TEXT, "A file with the yearly improvement R by age.")
     improvement_unit: str | None = setting(None, one_of(*UNITS), "The unit of R.")
+    improvement_sheet: str | None = setting(None, TEXT, "The sheet that has R.")
+    age_zero: str | None = setting(
+        None, one_of(*AGE_ZERO), "Whether μ at age 0 is the hazard of the whole first year, or as at any age."
+    )
     close: str | None = setting(
         None, one_of("kannisto", "gompertz", "constant"), "The rule that carries the rates on to age 120."
     )
@@ -55,8 +60,11 @@ class FileSettings(ReadSettings):
             raise InputError("--year and --years both choose years. Keep one.")
         if self.born is not None and (self.year is not None or self.years is not None):
             raise InputError("A table runs by birth year or by calendar year. Keep --born or the years.")
-        if self.improvement_unit and not self.improvement:
-            raise InputError("--improvement-unit needs the file that it describes. Pass --improvement FILE.")
+        for flag, value in (("unit", self.improvement_unit), ("sheet", self.improvement_sheet)):
+            if value and not self.improvement:
+                raise InputError(
+                    f"--improvement-{flag} needs the file that it describes. Pass --improvement FILE."
+                )
 
     def span(self, name: str) -> range | None:
         return None if (text := getattr(self, name)) is None else parse_span(text, name)

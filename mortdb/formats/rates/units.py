@@ -14,8 +14,12 @@ UNIT_WORDS = {
     "fraction": "fractions",
     "percent": "per cent",
     "per-mille": "per mille",
+    "per-10000": "per 10 000",
     "per-100000": "per 100 000",
+    "per-million": "per million",
 }
+# The others are read only where the file or the user names them.
+_USUAL_UNITS = ("fraction", "percent", "per-mille", "per-100000")
 # Above this, unmarked figures under 1 might as well be a low table in per cent.
 _HIGHEST_FRACTION = 15
 _HIGHEST_IMPROVEMENT = 0.2
@@ -28,14 +32,19 @@ def as_fractions(values: Array, unit: str) -> Array:
     return np.array([float(Decimal(repr(value)).scaleb(-UNITS[unit])) for value in values.tolist()])
 
 
+def usual_hazard(ages: Array) -> Array:
+    """A round Makeham law with infant deaths, which real tables are measured against."""
+    return 0.0003 + 1.5e-5 * np.exp(0.103 * np.minimum(ages, 105)) + 0.004 * (ages == 0)
+
+
 def _level(ages: Array, values: Array, measure: str) -> tuple[float, float]:
     """The figures at the highest ages over a usual table's, and the factor by which real tables differ there.
 
-    The usual table is a round Makeham law with infant deaths. Tables differ least in old age.
+    Tables differ least in old age.
     """
     top = max(ages[ages <= 100], default=ages.min())
     oldest = (ages <= top) & (ages > top - 5)
-    usual = 0.0003 + 1.5e-5 * np.exp(0.103 * np.minimum(ages[oldest], 105)) + 0.004 * (ages[oldest] == 0)
+    usual = usual_hazard(ages[oldest])
     with np.errstate(over="ignore"):
         ratio = float(np.median(values[oldest] / (to_q(usual) if measure == "q" else usual)))
     return ratio, float(np.interp(top, [30, 70, 90], [25, 15, 3]))
@@ -46,7 +55,8 @@ def rate_unit(
 ) -> tuple[str, str]:
     """The unit, and a sentence on how it is known. `stated` is what the file says, `given` the user."""
     ratio, spread = _level(ages, values, measure)
-    possible = [unit for unit, power in UNITS.items() if measure == "mu" or values.max() <= 10**power]
+    known = [unit for unit in UNITS if unit in _USUAL_UNITS or unit in stated]
+    possible = [unit for unit in known if measure == "mu" or values.max() <= 10 ** UNITS[unit]]
     likely = [unit for unit in possible if 1 / spread <= ratio / 10 ** UNITS[unit] <= spread]
     if given:
         unit, why = given, "as given"
@@ -62,17 +72,13 @@ def rate_unit(
     elif len(likely) == 1:
         unit, why = likely[0], "the only unit that gives human mortality at these ages"
     else:
-        choices = likely or list(UNITS)
+        choices = likely or known
         raise InputError(
             f"Figures from {values.min():g} to {values.max():g} at these ages could be "
             f"{' or '.join(UNIT_WORDS[unit] for unit in choices)}. "
             f"Pass {' or '.join(f'--unit {unit}' for unit in choices)}."
         )
-    sentence = f"Read as {UNIT_WORDS[unit]}, {why}."
-    if unit not in likely:
-        level = ratio / 10 ** UNITS[unit]
-        sentence += f" Check this: the oldest ages then have {level:.2g} times the usual mortality."
-    return unit, sentence
+    return unit, f"Read as {UNIT_WORDS[unit]}, {why}."
 
 
 def improvement_unit(values: Array, stated: Sequence[str], given: str | None) -> str:

@@ -20,27 +20,47 @@ CENTRAL_RATE, DEATH_RATE = Measure("mu", "last-birthday"), Measure("mu", None)
 # "Mortality rate" is absent: it is q to an actuary and a death rate to a demographer.
 _MEASURES = {
     Q: r"\b(?:1000 ?)?1?q ?[xy]?\b|probabilit\w+ of (?:dying|death)|(?:death|mortality) (?:probabilit|risk)"
-    r"|risk of (?:dying|death)|dods(?:risk|risik|sannolikhet|sandsynlighed|sannsynlighet|hyppighed)",
+    r"|risk of (?:dying|death)|dods(?:risk|risik|sannolikhet|sandsynlighed|sannsynlighet|hyppighed)"
+    r"|\bprobdeath\b",
     MU: r"\b(?:1000 ?)?mu ?[xy]?\b|force of mortality|intensitet|(?:mortality|death) intensit",
     CENTRAL_RATE: r"\bmx\b|\bm\(x\)|central (?:death|mortality) rate|death rates \((?:period|cohort) 1x1\)",
-    DEATH_RATE: r"dodstal|dodsrate|dodelighedskvotient|death rate|\bhazard",
+    DEATH_RATE: r"dodstal|dodsrate|dodelighedskvotient|death ?rate|\bhazard",
 }
 _PER = r"\b(?:per|pr\.?) ?"
 _UNITS = {
     "per-100000": rf"{_PER}100[ .,]?000\b",
-    "per-mille": rf"‰|\bper[ -]?mill?e?\b|promille|{_PER}(?:1[ .,]?000\b|thousand|tusen|tusind)"
+    "per-10000": rf"{_PER}10[ .,]?000\b|basis ?point",
+    "per-million": rf"{_PER}(?:million|miljon|1[ .,]?000[ .,]?000\b)",
+    "per-mille": rf"‰|\bper[ -]?mill?e?\b|promille|{_PER}(?:1[ .,]?000\b(?![ .,]000)|thousand|tusen|tusind)"
     r"|\b1 ?000 ?[*·×]? ?(?:q|mu)|[*·×x] ?1 ?000\b",
     # A figure before it, as in "20 % margin", is not the table's unit.
-    "percent": r"(?<![0-9])(?<![0-9] )(?:%|\b(?:per[ -]?cent|procent|prosent|pct)\b)",
+    "percent": r"(?<![0-9])(?<![0-9] )(?:%|\b(?:per[ -]?cent|procent|prosent|pct)\b)"
+    rf"|{_PER}100\b(?![ .,]?[0-9])",
     "fraction": r"\bfraction\b",
 }
+_SEX_WORD = r"(?:fe)?males?|(?:wo)?men|kvinnor|man|kvinder|maend|kvinner|menn"
+_BLEND = re.compile(
+    rf"(?<![0-9.,])[1-9][0-9]?(?:[.,][0-9]+)? ?(?:%|per ?cent|procent) ?(?:{_SEX_WORD})\b"
+    rf"|\b(?:{_SEX_WORD})[ -]blend\b|\b(?:sex|gender)[ -]blended"
+)
+_FACTORS = re.compile(r"\b(?:factors?|faktor\w*|ratios?|multipliers?|improvements?)\b|forbedring|forbattring")
+_NOTES = re.compile(
+    r"(?:notes?|contents|about|info\w*|read ?me|cover\w*|metadata|notation|methodology|noter|forklaring\w*|"
+    r"beskrivelse|beskrivning|indhold|innehall|forside|kilder?|kall(?:a|or))"
+)
+_AGE_LETTER = re.compile(r"(?:(?<=q)|(?<=mu)|(?<=\bm))[ (]?([xy])\b\)?")
+_RATE_WORD = r"(?:mortality|death|rates?\b|probabilit|q[xy]?\b|dods|dodelig|dodlig)"
+_SEVERAL_YEARS = re.compile(
+    r"\b(?:[2-9]|10) ?q ?[xy]\b|\b(?:[2-9]|10|five|ten)[ -]year (?:death )?probabilit"
+)
 _COHORTS = re.compile(r"birth ?year|year of birth|[ck]ohort|fodelsear|fodselsar|argang|generation")
 _BORN = re.compile(r"\b(?:born|fodda?|fodt)\b")
 _SCB = re.compile(r"\bscb\b|statistics sweden|statistiska centralbyran|befprog")
 _FORECAST = re.compile(r"prognos|framskriv|antagande|projection|forecast|assum|befprog")
 
 _YEAR = r"(1[5-9][0-9]{2}|2[0-2][0-9]{2})"
-_SPAN = re.compile(rf"{_YEAR} ?[-/] ?([0-9]{{4}}|[0-9]{{2}})")
+_SPAN = re.compile(rf"{_YEAR} ?[-/:] ?([0-9]{{4}}|[0-9]{{2}})")
+_YEARS_IN_TEXT = re.compile(rf"(?<![0-9]){_YEAR}(?:[-/:](?:[0-9]{{4}}|[0-9]{{2}}))?(?![0-9])")
 _DECADE = re.compile(r"(1[89]|20)?([0-9]0) ?-? ?(?:'?s|tal(?:et)?|'?erne|arene)")
 
 
@@ -57,6 +77,8 @@ def units(text: str) -> list[str]:
 def sex(title: str) -> str | None:
     """The one sex that a title names. Single letters do not count."""
     folded = fold(title)
+    if is_blend(title):
+        return "unisex" if "unisex" in folded else None
     if re.search(r"1x1\),? total\b|both sexes|(?:bada|bagge) konen|begge (?:kon|kjonn)", folded):
         return "unisex"
     # In the Nordic languages "men" is "but" and "man" is "one", so they count only where set apart.
@@ -67,6 +89,59 @@ def sex(title: str) -> str | None:
         or not re.match(r" (?!and\b|och\b|og\b)[a-z]", folded[match.end() :])
     } - {None, labels.TOTAL}
     return found.pop() if len(found) == 1 else None
+
+
+def is_blend(title: str) -> bool:
+    """Whether a title gives a share of one sex, as "80% Male" does."""
+    return bool(_BLEND.search(fold(title)))
+
+
+def mentions_factors(text: str) -> bool:
+    return bool(_FACTORS.search(fold(text)))
+
+
+def names_notes(sheet: str) -> bool:
+    return bool(_NOTES.fullmatch(fold(sheet)))
+
+
+def age_letter(header: str) -> str | None:
+    """The x of qx, or the y of q(y)."""
+    match = _AGE_LETTER.search(fold(header))
+    return match[1] if match else None
+
+
+def without_age_letter(header: str) -> str:
+    return _AGE_LETTER.sub("", fold(header))
+
+
+def about_the_rates(title: str) -> list[str]:
+    """The phrases of a title that describe its rates: "monthly mortality", but not "monthly pensions"."""
+    return re.findall(rf"\w+ {_RATE_WORD}|{_RATE_WORD}\w*[ ,(]+(?:per|pr\.?) \w+", fold(title))
+
+
+def spans_several_years(text: str) -> bool:
+    """Whether the probabilities are of dying within several years, as 5qx is."""
+    return bool(_SEVERAL_YEARS.search(fold(text)))
+
+
+def years_in(text: str) -> list[range]:
+    """The years and periods that a name or title mentions."""
+    spans = (parse_years(match[0]) or parse_years(match[1]) for match in _YEARS_IN_TEXT.finditer(fold(text)))
+    return list(dict.fromkeys(span for span in spans if span))
+
+
+def less_sex_and_years(name: str) -> tuple[str, ...]:
+    """The other words of a sheet's name. One with no sex and no year is like no other."""
+    if not (years_in(name) or sex_in_name(name)):
+        return ("", name)
+    words = re.findall(r"[^\W\d]+|[0-9]+", _YEARS_IN_TEXT.sub(" ", fold(name)))
+    return () if labels.parse_sex(name) else tuple(word for word in words if not labels.parse_sex(word))
+
+
+def sex_in_name(name: str) -> str | None:
+    """The sex that a sheet or file is named for. A name that is all one letter counts, as "K" does."""
+    whole = labels.parse_sex(_YEARS_IN_TEXT.sub(" ", fold(name)).strip(" -"))
+    return "unisex" if whole == labels.TOTAL else whole or sex(name)
 
 
 def mentions_cohorts(text: str) -> bool:

@@ -11,15 +11,12 @@ from defusedxml.ElementTree import iterparse
 from mortdb.errors import InputError
 from mortdb.formats import limits
 from mortdb.formats.cells import text
-from mortdb.formats.cells.labels import fold, listed, quoted
-from mortdb.formats.exports.extract import TABLES
+from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.rates import words
+from mortdb.formats.rates import soa
 from mortdb.formats.source import Source
-from mortdb.formats.tables.labelled import Dimension, Table
+from mortdb.formats.tables.labelled import Table
 
-_AXES = {"age": "age", "year": "year", "birthyear": "birth_year", "birth year": "birth_year"}
-_MORTALITY = re.compile(r"mortality|cso|life table|group life")
 _DECLARATION = re.compile(r"""\A\s*<\?xml[^<>]*?(?:encoding=["']([\w.-]+)["'][^<>]*)?\?>""")
 
 
@@ -31,45 +28,18 @@ def read(source: Source, options: ReadOptions) -> Table:
         raise InputError(
             f"{name} is XML or a web page, but has no XTbML table. Save the table as CSV or xlsx."
         )
-    kind = _text(root, "ContentClassification/ContentType")
-    if kind and not _MORTALITY.search(fold(kind)):
-        raise InputError(
-            f"{name} holds {quoted(kind)}, not probabilities of dying. Choose a mortality table."
-        )
-    axes = _axes(name, tables)
-    titles = [_text(root, f"ContentClassification/{tag}") for tag in ("TableName", "TableDescription")]
-    descriptions = [_text(table, "MetaData/TableDescription") for table in tables]
-    sexes = [words.sex(description) or "" for description in descriptions]
-    if len(tables) > 1 and len(set(sexes) - {""}) < len(tables):
-        raise InputError(
-            f"{name} has {len(tables)} tables, {listed(descriptions, 3)}, which are not one for each sex. "
-            "Keep one in the file."
-        )
-    rows = [
-        (sex, *row)
-        for table, sex in zip(tables, sexes, strict=True)
-        for row in _values(name, table, len(axes))
-    ]
-    if not rows:
-        raise InputError(f"{name} has no figures. Check that it was saved or downloaded in full.")
-    sex, *positions, cells = zip(*rows, strict=True)
-    found = dict(zip(axes, positions, strict=True))
-    if len(tables) > 1:
-        found["sex"] = sex
-    shared = {"measure": "q" if any(_is_scaled(table) for table in tables) else "q (fraction)"}
-    if _text(root, "ContentClassification/ProviderName") == "mortdb":
-        shared |= {"ref": titles[0], "table": TABLES["birth-year" if "birth_year" in axes else "year"]}
-    found |= {key: (label,) * len(rows) for key, label in shared.items()}
-    return Table(
-        source,
-        "xtbml",
-        options,
-        {key: Dimension.of(key, own) for key, own in found.items()},
-        cells,
-        title=descriptions[0] if sexes[0] else ". ".join(titles),
-        remarks=(f"XTbML table {quoted(titles[0])}",),
-        decimal=options.decimal or ".",
+    tags = ("TableName", "TableDescription", "ContentType", "ProviderName")
+    title, description, content_type, provider = (_text(root, f"ContentClassification/{tag}") for tag in tags)
+    parts = [_table(name, table) for table in tables]
+    return soa.to_table(
+        soa.SoaFile(source, "xtbml", title, description, content_type, provider, parts), options
     )
+
+
+def _table(name: str, table: Element) -> soa.SoaTable:
+    axes = [_text(axis, "AxisName") or axis.get("id", "") for axis in table.findall("MetaData/AxisDef")]
+    description, scaling = (_text(table, f"MetaData/{tag}") for tag in ("TableDescription", "ScalingFactor"))
+    return soa.SoaTable(description, axes, scaling, lambda: _values(name, table, len(axes)))
 
 
 def _parse(source: Source, options: ReadOptions) -> Element:
@@ -108,32 +78,10 @@ def _text(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _is_scaled(table: Element) -> bool:
-    return _text(table, "MetaData/ScalingFactor") not in ("", "0", "0.0")
-
-
-def _axes(name: str, tables: list[Element]) -> list[str]:
-    """The dimensions that all the tables share, outermost first."""
-    named = [
-        [fold(_text(axis, "AxisName") or axis.get("id", "")) for axis in table.findall("MetaData/AxisDef")]
-        for table in tables
-    ]
-    if any(axis.startswith("du") for axes in named for axis in axes):
-        raise InputError(
-            f"{name} is a select table: its rates depend on the time since entry, and a basis has no such "
-            "dimension. Import the ultimate table alone."
-        )
-    axes = [_AXES.get(axis, "") for axis in named[0]]
-    if "age" not in axes or "" in axes or len(set(axes)) < len(axes) or named.count(named[0]) < len(named):
-        found = listed(axis for axes in named for axis in axes) or "none"
-        raise InputError(f"{name} has the axes {found}. Choose a table by age, or by age and year.")
-    return axes
-
-
-def _values(name: str, table: Element, depth: int) -> Iterator[tuple[str, ...]]:
+def _values(name: str, table: Element, depth: int) -> Iterator[tuple[tuple[str, ...], str]]:
     """Each figure after its position on every axis."""
 
-    def walk(element: Element, position: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    def walk(element: Element, position: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
         for child in element:
             here = (*position, child.attrib["t"].strip()) if "t" in child.attrib else position
             if child.tag == "Axis":
@@ -144,7 +92,7 @@ def _values(name: str, table: Element, depth: int) -> Iterator[tuple[str, ...]]:
                     "fit the table's axes. Correct it, or download the file again."
                 )
             else:
-                yield (*here, (child.text or "").strip())
+                yield here, (child.text or "").strip()
 
     for values in table.findall("Values"):
         yield from walk(values, ())

@@ -38,17 +38,19 @@ def import_basis(
     between: str | None = None,
     improvement: File | None = None,
     improvement_unit: str | None = None,
+    improvement_sheet: str | None = None,
+    age_zero: str | None = None,
     description: str = "",
     settings: Mapping[str, Any] | None = None,
     options: ReadOptions | None = None,
     dry_run: bool = False,
 ) -> Stored | Rows:
-    """Make a basis's next draft from a file, or from one file for each sex.
+    """Make a basis's next draft from a file, or from one file for each sex or year.
 
     With `dry_run` nothing is stored, and the result is a few of the rates that the draft would have.
     """
     name = new_name(name, "basis")
-    files = [os.fspath(each) for each in ([file] if isinstance(file, str | os.PathLike) else file)]
+    files = [os.fspath(path) for path in ([file] if isinstance(file, str | os.PathLike) else file)]
     if not files:
         raise InputError("No file is given. Name the file that has the rates.")
     flags = {
@@ -65,6 +67,8 @@ def import_basis(
         "between": between,
         "improvement": improvement and os.fspath(improvement),
         "improvement_unit": improvement_unit,
+        "improvement_sheet": improvement_sheet,
+        "age_zero": age_zero,
         **asdict(options or ReadOptions()),
     }
     given = with_settings(
@@ -75,6 +79,7 @@ def import_basis(
         return draft(session, name, prepared)
     for note in prepared.notes:
         session.tell(note)
+    session.warn(prepared.findings)
     return _preview(evaluate(prepared.recipe, prepared.catalogue.inputs).surface, session.today().year)
 
 
