@@ -105,8 +105,8 @@ def _check_ages_covered(rates: Figures, by_span: dict[str, list[Column]], ages: 
             known = [place for place, figure in enumerate(row) if figure is not None]
             if not known or len(known) <= known[-1] - known[0]:
                 raise InputError(
-                    f"{rates.name} lacks a rate for {sex} at age {age} for {'some' if known else 'all'} birth "
-                    "years. Fill it in, or choose a complete part with --ages, --sex or --born."
+                    f"{rates.name} lacks a rate for {sex} at age {age} for {'some' if known else 'all'} "
+                    "birth years. Fill it in, or choose a complete part with --ages, --sex or --born."
                 )
 
 

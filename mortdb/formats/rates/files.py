@@ -159,9 +159,9 @@ def _halved_first_year(content: dict[str, Any], rates: Figures, settings: FileSe
     if any(len(pair) == 2 and None not in pair and pair[0] > _INFANT_PEAK * pair[1] for pair in firsts):
         yield Finding(
             "age-zero",
-            "μ at age 0 is averaged with μ at age 1, as at any other age, which about halves the first year's "
-            "q. If it is the hazard of the whole first year, as in Finanstilsynet's benchmark, pass --age-zero "
-            "whole-year, which --improvement implies. Otherwise pass --age-zero centred.",
+            "μ at age 0 is averaged with μ at age 1, as at any other age, which about halves the first "
+            "year's q. If it is the hazard of the whole first year, as in Finanstilsynet's benchmark, pass "
+            "--age-zero whole-year, which --improvement implies. Otherwise pass --age-zero centred.",
             place=rates.name,
         )
 
@@ -173,6 +173,7 @@ def _other_year(content: dict[str, Any], rates: Figures, source: Source) -> Iter
     if named and not any(year in span for span in named):
         yield Finding(
             "level-year",
-            f"The level is taken as that of {year}, and the file's name has {span_text(named[-1])}. Check --year.",
+            f"The level is taken as that of {year}, and the file's name has {span_text(named[-1])}. Check "
+            "--year.",
             place=source.name,
         )

@@ -112,12 +112,13 @@ def _are_level(ages: Array, values: Array) -> bool:
 
 def _refuse_factors(table: Table, ages: Array, values: Array, stated: Sequence[str]) -> None:
     young = values[(ages >= 5) & (ages <= 70)]
-    if set(stated) <= {"fraction"} and _are_level(ages, values) and len(young):
-        if (typical := float(np.median(young))) > _NOT_MORTALITY:
-            raise InputError(
-                f"{table.name} has about {typical:.2g} at the ages up to 70, and the figures do not rise with "
-                f"age. They may be factors or chances of survival. {_FACTORS_REMEDY}"
-            )
+    if set(stated) - {"fraction"} or not len(young) or not _are_level(ages, values):
+        return
+    if (typical := float(np.median(young))) > _NOT_MORTALITY:
+        raise InputError(
+            f"{table.name} has about {typical:.2g} at the ages up to 70, and the figures do not rise with "
+            f"age. They may be factors or chances of survival. {_FACTORS_REMEDY}"
+        )
 
 
 def _refuse_qualifiers(table: Table) -> None:
@@ -134,8 +135,8 @@ def _refuse_qualifiers(table: Table) -> None:
             wrong.append("are for several years")
         if wrong:
             raise InputError(
-                f"{table.name}: {quoted(text)} says that the figures {wrong[0]}, and a basis needs the q or μ "
-                "of one year. Convert them, or correct the words if they are such rates already."
+                f"{table.name}: {quoted(text)} says that the figures {wrong[0]}, and a basis needs the q or "
+                "μ of one year. Convert them, or correct the words if they are such rates already."
             )
 
 

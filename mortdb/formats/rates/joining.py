@@ -43,9 +43,10 @@ def _add(values: dict[Key, float], part: Figures) -> None:
             values[key] = value
         elif not math.isnan(value) and not math.isclose(earlier, value, rel_tol=1e-6, abs_tol=1e-6):
             sex, column, age = key
+            when = f" in {span_text(column)}" if column else ""
             raise InputError(
-                f"{part.name} has {value:g} for {sex} at age {age}{f' in {span_text(column)}' if column else ''}"
-                f", and an earlier file or sheet has {earlier:g}. Leave out one of them."
+                f"{part.name} has {value:g} for {sex} at age {age}{when}, and an earlier file or sheet has "
+                f"{earlier:g}. Leave out one of them."
             )
 
 
@@ -106,7 +107,8 @@ def _chosen_years(figures: Figures, settings: FileSettings) -> Figures:
     covered = {year for column in standing.values() for year in column}
     if wanted and not {wanted[0], wanted[-1]} <= covered:
         raise InputError(
-            f"{figures.name} does not cover {span_text(wanted)}. Choose among the years {spans_text(covered)}."
+            f"{figures.name} does not cover {span_text(wanted)}. Choose among the years "
+            f"{spans_text(covered)}."
         )
     values: dict[Key, float] = {}
     for (sex, column, age), value in figures.values.items():

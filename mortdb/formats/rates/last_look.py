@@ -139,8 +139,8 @@ def _level_fault(figures: _Figures, hazard: Array) -> str | None:
         is_wrong = (level > highest) | ((level < lowest) & (years <= _LAST_JUDGED_YEAR))
         if is_wrong.any():
             return (
-                f"At ages {_few(figures.ages[rows])} the rates are {significant(level[is_wrong][0], 2)} times "
-                f"those of a usual table{figures.when(is_wrong)}, which no population has."
+                f"At ages {_few(figures.ages[rows])} the rates are {significant(level[is_wrong][0], 2)} "
+                f"times those of a usual table{figures.when(is_wrong)}, which no population has."
             )
     return None
 
@@ -155,8 +155,8 @@ def _slope_fault(figures: _Figures, hazard: Array) -> str | None:
     if not is_level.any():
         return None
     return (
-        f"The rates hardly rise, or fall, over ages {_few(figures.ages[rows])}{figures.when(is_level)}, which "
-        "no population's do."
+        f"The rates hardly rise, or fall, over ages {_few(figures.ages[rows])}{figures.when(is_level)}, "
+        "which no population's do."
     )
 
 
@@ -220,7 +220,7 @@ def _short(figures: _Figures, name: str) -> Iterator[Finding]:
         ages = span_text(range(figures.ages[0], figures.ages[-1] + 1))
         yield Finding(
             "short-table",
-            f"The table has only ages {ages}, so remaining lifetimes and divisors rest largely on the closing "
-            "rule. Check that it is complete.",
+            f"The table has only ages {ages}, so remaining lifetimes and divisors rest largely on the "
+            "closing rule. Check that it is complete.",
             place=name,
         )

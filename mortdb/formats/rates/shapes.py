@@ -54,9 +54,10 @@ def numbered_columns(grid: Grid, options: ReadOptions) -> Table | None:
     for number, row in enumerate(grid.rows[:_SEARCHED_ROWS]):
         headers = [cell_text(cell) for cell in row[1:] if cell != ""]
         is_numbered = len(headers) > 1 and headers[0] in ("0", "1")
-        if is_numbered and _is_age_header(row[0], options) and _holds_ages(grid.rows[number + 1 :], 0):
-            if all(_DURATION.fullmatch(fold(header)) for header in headers):
-                return _read_numbered(grid, number, headers, options)
+        if not is_numbered or not all(_DURATION.fullmatch(fold(header)) for header in headers):
+            continue
+        if _is_age_header(row[0], options) and _holds_ages(grid.rows[number + 1 :], 0):
+            return _read_numbered(grid, number, headers, options)
     return None
 
 
@@ -79,13 +80,13 @@ def _read_numbered(grid: Grid, number: int, headers: list[str], options: ReadOpt
 
 
 def _chosen_duration(grid: Grid, number: int, headers: list[str], options: ReadOptions) -> str:
-    selections = options.selections()
-    if list(selections) == ["duration"] and len(selections["duration"]) == 1:
-        if selections["duration"][0] in headers:
-            return selections["duration"][0]
+    for header in headers:
+        if options.selections() == {"duration": (header,)}:
+            return header
     codes = ""
     if len(headers) == 2:
-        codes = f" If the numbers are codes of sex, say so, as in --map {headers[0]}=male --map {headers[1]}=female."
+        first, second = headers
+        codes = f" If they are codes of sex, say so instead, as in --map {first}=male --map {second}=female."
     raise InputError(
         f"{grid.place(number)}: the columns {listed(headers)} are those of a select table. "
         f"{select_remedy('duration', headers[-1])}{codes}"

@@ -94,8 +94,8 @@ def _selected(file: SoaFile, options: ReadOptions) -> Sequence[SoaTable]:
     numbered = {str(number): table for number, table in enumerate(file.tables, 1)}
     if list(selections) != ["table"] or not numbered.keys() >= set(selections["table"]):
         raise InputError(
-            f"{file.source.name} has nothing for --select but its tables, numbered from 1 to {len(numbered)}, "
-            "as in --select table=1. Choose a part with --sex, --ages or --years."
+            f"{file.source.name} has nothing for --select but its tables, numbered from 1 to "
+            f"{len(numbered)}, as in --select table=1. Choose a part with --sex, --ages or --years."
         )
     return [numbered[number] for number in selections["table"]]
 
