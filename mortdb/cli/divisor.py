@@ -29,6 +29,8 @@ from mortdb.services.session import Session
 @shared.curve_option
 @shared.costs_option
 @shared.yield_tax_option
+@shared.force_margin_option
+@shared.loading_option
 @shared.term_option
 @shared.deferral_option
 @shared.start_age_option

@@ -22,6 +22,10 @@ costs_option = click.option("--costs", metavar="RATE", help="Taken off the rate 
 yield_tax_option = click.option(
     "--yield-tax", metavar="RATE", help="Taken off the rate for yield tax: 15% of a 2% yield is 0.3%."
 )
+force_margin_option = click.option(
+    "--force-margin", metavar="MARGIN", help="Taken off the force of interest, after yield tax: 0.002."
+)
+loading_option = click.option("--loading", metavar="SHARE", help="Added to the result, such as 5%.")
 term_option = click.option("--term", type=int, metavar="YEARS", help="Pay for these years, not for life.")
 curve_option = click.option(
     "--curve", type=FILE, metavar="FILE", help="A yield curve with the columns term and rate."

@@ -2,7 +2,7 @@
 
 import hashlib
 import os.path
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
+from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats import limits
 
@@ -42,6 +43,12 @@ class Source:
 
 
 Readable = str | PathLike[str] | Source
+# Where a reader of a small file sends its findings.
+Warn = Callable[[Iterable[Finding]], None]
+
+
+def unheard(findings: Iterable[Finding]) -> None:
+    """The `Warn` of a caller that has no user to tell."""
 
 
 def user_path(path: str | PathLike[str]) -> Path:

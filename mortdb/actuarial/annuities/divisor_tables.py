@@ -12,7 +12,9 @@ from mortdb.actuarial.annuities.divisors import (
     FORMULAS,
     Annuity,
     Curve,
+    Interest,
     divisors,
+    lowered_rate,
     mixed,
     rounded,
 )
@@ -26,6 +28,7 @@ from mortdb.actuarial.settings import (
     TEXT,
     YEAR,
     Kind,
+    fraction,
     integer,
     list_of,
     number,
@@ -53,6 +56,8 @@ DEDUCTION = Kind(
     "what is taken off the rate, from 0% to 4% (a tax of 15% on a yield of 2% is 0.3%)",
     lambda value: number(0, 0.04).convert(RATE.convert(value)),
 )
+FORCE_MARGIN = fraction(0, 0.04, "what is taken off the force of interest, from 0 to 0.04, such as 0.002")
+LOADING = fraction(0, 0.5, "the share that is added, from 0% to 50%, such as 5% or 0.05")
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,8 @@ class DivisorSettings:
     curve: tuple[tuple[float, float], ...] | None = setting(None, CURVE, "Zero-coupon rates by term.")
     costs: float = setting(0.0, DEDUCTION, "Taken off the rate for costs.")
     yield_tax: float = setting(0.0, DEDUCTION, "Taken off the rate for yield tax.")
+    force_margin: float | None = setting(None, FORCE_MARGIN, "Taken off the force of interest, after those.")
+    loading: float | None = setting(None, LOADING, "The share added to the divisor.")
     term: int | None = setting(None, integer(1, LAST_AGE), "Years of payment; for life if not set.")
     deferral: float = setting(0.0, number(0, LAST_AGE), "Years until the payments start.")
     start_age: int | None = setting(None, AGE, "The age at which they start, in place of a deferral.")
@@ -83,15 +90,26 @@ class DivisorSettings:
 
     @property
     def net_rate(self) -> float | None:
-        """The flat rate after deductions, rounded so that 1.75% less 0.1% equals 0.0165 in SQL."""
-        return None if self.rate is None else round(self.rate - self.costs - self.yield_tax, 14) + 0.0
+        """The flat rate that discounts, rounded so that 1.75% less 0.1% equals 0.0165 in SQL."""
+        if self.rate is None:
+            return None
+        return (
+            round(lowered_rate(self.rate - self.costs - self.yield_tax, self.force_margin or 0.0), 14) + 0.0
+        )
 
     @property
     def annuity(self) -> Annuity:
+        interest: Interest = self.net_rate or 0.0
+        if self.curve is not None:
+            curve = Curve(*zip(*self.curve, strict=True)).less(self.costs + self.yield_tax)
+            interest = curve.with_force_lowered(self.force_margin or 0.0)
+        return Annuity(self.formula, interest, self.term, self.deferral, self.loading or 0.0)
+
+    def with_rate_moved(self, points: float) -> "DivisorSettings":
+        """The same with the rate, or the whole curve, higher by `points`."""
         if self.curve is None:
-            return Annuity(self.formula, self.net_rate or 0.0, self.term, self.deferral)
-        curve = Curve(*zip(*self.curve, strict=True)).less(self.costs + self.yield_tax)
-        return Annuity(self.formula, curve, self.term, self.deferral)
+            return replace(self, rate=(self.rate or 0.0) + points)
+        return replace(self, curve=tuple((term, rate + points) for term, rate in self.curve))
 
 
 @dataclass(frozen=True)
@@ -163,8 +181,8 @@ def divisors_of(tables: Sequence[Array], ages: range, settings: DivisorSettings,
             ]
         )
 
-    def exact(fraction: float) -> Array:
-        values = [divisors(q, settings.annuity, fraction, len(ages)) for q in tables]
+    def exact(part: float) -> Array:
+        values = [divisors(q, settings.annuity, part, len(ages)) for q in tables]
         return values[0] if len(values) == 1 else mixed(values[0], values[1], settings.male_share or 0.0)
 
     if settings.decimals is None:
@@ -201,8 +219,8 @@ def divisor_rows(surface: Surface, settings: DivisorTableSettings) -> list[dict[
     rows = [
         {**shared, "sex": sex, "birth_year": born, "age": age, "divisor": value}
         for sex in set(sexes)
-        for own, when in blocks
-        for age, values in zip(own, divisor_grid(surface, sex, own, when, settings).tolist(), strict=True)
+        for block, when in blocks
+        for age, values in zip(block, divisor_grid(surface, sex, block, when, settings).tolist(), strict=True)
         for born, value in zip(when if isinstance(when, range) else [when - age], values, strict=True)
     ]
     return sorted(rows, key=lambda row: (row["sex"], row["birth_year"], row["age"]))

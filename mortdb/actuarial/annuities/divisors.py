@@ -4,6 +4,7 @@ Every function takes q with ages along the first axis, up to the age where q is 
 birth years or simulated paths, are valued at once. Survivors are linear within each year of age.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,8 +29,16 @@ class Curve:
     def less(self, deduction: float) -> "Curve":
         return Curve(self.terms, tuple(rate - deduction for rate in self.rates))
 
+    def with_force_lowered(self, margin: float) -> "Curve":
+        return Curve(self.terms, tuple(lowered_rate(rate, margin) for rate in self.rates))
+
 
 Interest = float | Curve
+
+
+def lowered_rate(rate: float, force_margin: float) -> float:
+    """The rate whose force of interest, ln(1 + rate), is lower by the margin."""
+    return math.expm1(math.log1p(rate) - force_margin) if force_margin else rate
 
 
 def discount(interest: Interest, times: ArrayLike) -> Array:
@@ -67,12 +76,16 @@ FORMULAS = tuple(_PAYMENTS)
 
 @dataclass(frozen=True)
 class Annuity:
-    """Payments start after `deferral` years and last for `term` years, or for life if that is None."""
+    """Payments start after `deferral` years and last for `term` years, or for life if that is None.
+
+    `loading` is the share that is added to their value.
+    """
 
     formula: str = "payout"
     interest: Interest = DEFAULT_RATE
-    term: int | None = None
+    term: float | None = None
     deferral: float = 0.0
+    loading: float = 0.0
 
     def __post_init__(self) -> None:
         if self.formula not in FORMULAS:
@@ -97,8 +110,7 @@ def divisors(q: Array, annuity: Annuity, fraction: float = 0.0, count: int | Non
     """
     count = len(q) if count is None else count
     valued_at = fraction + annuity.age_offset
-    # Rounding keeps 7/12 + 5/12 from falling just short of a birthday.
-    skipped, part = divmod(round(valued_at + annuity.deferral, 12), 1)
+    skipped, part = _first_payment(valued_at, annuity)
     later = _from_row(q, int(skipped), count + 1)
     weights = _weights(annuity, len(later))
     if annuity.formula == "payout":
@@ -108,7 +120,61 @@ def divisors(q: Array, annuity: Annuity, fraction: float = 0.0, count: int | Non
         value = _weighted_survivors(_shifted(later, part), weights, count)
     if annuity.deferral:
         value = value * _survival(q, valued_at, skipped + part, count)
-    return value
+    return value * (1 + annuity.loading)
+
+
+class ExpectedPayments(NamedTuple):
+    """An annuity of 1 a year, payment by payment. Times are in years from today.
+
+    Each payment is for the time from `starts` on, for `lengths` years, and is discounted from `paid_at`.
+    """
+
+    amounts: Array
+    paid_at: Array
+    starts: Array
+    lengths: Array
+
+
+def expected_payments(q: Array, annuity: Annuity, fraction: float = 0.0) -> ExpectedPayments:
+    """The payments that `divisor` discounts and adds up, before any loading. q is one life's."""
+    valued_at = fraction + annuity.age_offset
+    skipped, part = _first_payment(valued_at, annuity)
+    later = _from_row(q, int(skipped), 2)
+    if annuity.formula == "payout":
+        alive = (1 - part) * survivors(later) + part * survivors(_from_row(later, 1, 0))
+    else:
+        alive = survivors(_shifted(later, part))
+    if annuity.deferral:
+        alive = alive * _survival(q, valued_at, skipped + part, 1)
+    payments = _schedule(annuity, len(later) - 1)
+    years = np.arange(len(payments.shares))[:, None]
+    chance = alive[years] * (1 - payments.alive_at) + alive[years + 1] * payments.alive_at
+    within_year = np.cumsum(payments.shares, axis=1) - payments.shares
+    return ExpectedPayments(
+        (chance * payments.shares).ravel(),
+        (annuity.deferral + years + payments.paid_at).ravel(),
+        (annuity.deferral + years + within_year).ravel(),
+        payments.shares.ravel(),
+    )
+
+
+def _first_payment(valued_at: float, annuity: Annuity) -> tuple[float, float]:
+    """The whole years, and the part of a year, from q's first age to the start of the payments."""
+    # Rounding keeps 7/12 + 5/12 from falling just short of a birthday.
+    return divmod(round(valued_at + annuity.deferral, 12), 1)
+
+
+def _schedule(annuity: Annuity, most_years: int) -> _Payments:
+    """A row of payments for each year. A term that ends within a year shortens the last."""
+    whole = _PAYMENTS[annuity.formula]
+    term = most_years if annuity.term is None else min(most_years, round(annuity.term, 12))
+    lengths = np.minimum(term - np.arange(math.ceil(term)), 1.0)[:, None]
+    if annuity.formula != "payout":
+        return _Payments(whole.alive_at * lengths, whole.paid_at * lengths, whole.shares * lengths)
+    # Months keep their dates, and those after the end fall away.
+    shares = np.where(lengths < 1, np.clip(lengths - whole.paid_at, 0, whole.shares), whole.shares)
+    times = np.broadcast_to(whole.paid_at, shares.shape)
+    return _Payments(times, times, shares)
 
 
 def _from_row(q: Array, first: int, at_least: int) -> Array:
@@ -126,10 +192,15 @@ def _shifted(q: Array, part: float) -> Array:
 
 def _weights(annuity: Annuity, years: int) -> Array:
     """What the survivors at each anniversary of the first payment are worth today."""
-    payments = _PAYMENTS[annuity.formula]
-    starts = annuity.deferral + np.arange(min(years, annuity.term or years))
+    payments = _schedule(annuity, years)
+    starts = annuity.deferral + np.arange(len(payments.shares))
     worth = discount(annuity.interest, starts[:, None] + payments.paid_at) * payments.shares
-    at_start, at_end = worth @ (1 - payments.alive_at), worth @ payments.alive_at
+    # Whole years share one row of times. Stored divisors depend on this product to the last bit.
+    alive_at = _PAYMENTS[annuity.formula].alive_at
+    at_start, at_end = worth @ (1 - alive_at), worth @ alive_at
+    if annuity.term is not None and annuity.term % 1 and len(worth):
+        last = payments.alive_at[-1]
+        at_start[-1], at_end[-1] = worth[-1] @ (1 - last), worth[-1] @ last
     return np.asarray(np.append(at_start, 0) + np.append(0, at_end))
 
 

@@ -1,4 +1,4 @@
-"""The value of a portfolio of life-long pensions."""
+"""The value of a portfolio of pensions, and the payments behind it."""
 
 import calendar
 from collections.abc import Iterator, Sequence
@@ -8,20 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.actuarial.annuities.divisors import Annuity, divisor
+from mortdb.actuarial.annuities.divisors import Annuity, discount, divisor, expected_payments
 from mortdb.actuarial.tables.rates import Rates, Surface, rates_for
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.terms import LAST_AGE, Array
 from mortdb.errors import InputError, at
+
+# A life, and the years that the valuation date and the last payment overlap.
+_MOST_YEARS = LAST_AGE + 6
 
 
 class Group(NamedTuple):
-    """Members who are valued alike. `amount` is their yearly pensions in all; `place` names the first."""
+    """Members who are valued alike. `amount` is their yearly pensions in all; `place` names the first.
+
+    With no `start_age` the pension is being paid, and with no `end_age` it is for life.
+    """
 
     sex: str
     birth_year: int
     start_age: float | None
     amount: float
     place: str = ""
+    end_age: float | None = None
+    basis: str | None = None
 
 
 Portfolio = Sequence[Group]
@@ -41,15 +49,21 @@ def serving(surface: Surface, sex: str) -> Rates:
     return rates_for(surface, "unisex" if sex not in surface and "unisex" in surface else sex)
 
 
+def share_of_year(on: date) -> float:
+    """How much of its year has passed at the end of a day."""
+    return on.timetuple().tm_yday / (365 + calendar.isleap(on.year))
+
+
 def claims(portfolio: Portfolio, on: date, annuity: Annuity) -> Iterator[Claim]:
     """Everyone is born in mid-year, so at the end of 31 December they are aged year − birth year + ½."""
-    elapsed = on.timetuple().tm_yday / (365 + calendar.isleap(on.year))
+    elapsed = share_of_year(on)
     for group in portfolio:
         exact = on.year - group.birth_year + elapsed - 0.5
         # The economic formula adds that half year itself.
         age, fraction = divmod(exact - (0.5 if annuity.formula == "economic" else 0), 1)
         deferral = max((group.start_age or 0) - exact, 0)
-        yield Claim(group, int(age), fraction, replace(annuity, deferral=deferral))
+        term = annuity.term if group.end_age is None else max(group.end_age - exact - deferral, 0)
+        yield Claim(group, int(age), fraction, replace(annuity, deferral=deferral, term=term))
 
 
 def cohort_q(surface: Surface, claim: Claim) -> Array:
@@ -73,3 +87,23 @@ def liabilities(surface: Surface, portfolio: Portfolio, on: date, annuity: Annui
             for claim in claims(portfolio, on, annuity)
         ]
     )
+
+
+def cash_flows(surface: Surface, portfolio: Portfolio, on: date, annuity: Annuity) -> tuple[Array, Array]:
+    """The expected payments by calendar year from that of `on`, and their present values with any loading.
+
+    A payment for a time that spans New Year is shared between the two years.
+    """
+    paid, worth = np.zeros(_MOST_YEARS), np.zeros(_MOST_YEARS)
+    for claim in claims(portfolio, on, annuity):
+        payments = expected_payments(cohort_q(surface, claim), claim.annuity, claim.fraction)
+        amounts = claim.group.amount * payments.amounts
+        values = amounts * discount(annuity.interest, payments.paid_at) * (1 + annuity.loading)
+        starts = np.round(share_of_year(on) + payments.starts, 9)
+        years = starts.astype(int)
+        overhang = np.maximum(np.round(starts + payments.lengths - years - 1, 8), 0)
+        next_year = np.divide(overhang, payments.lengths, out=np.zeros_like(overhang), where=overhang > 0)
+        for totals, figures in ((paid, amounts), (worth, values)):
+            np.add.at(totals, years, figures * (1 - next_year))
+            np.add.at(totals, years + 1, figures * next_year)
+    return paid, worth
