@@ -1,11 +1,12 @@
 """A million members read and grouped, against pandas.read_csv: python -m benchmarks.portfolio
 
-The baseline parses a clean file and sums it by group. mortdb also detects the encoding, the separator and the
-decimal mark, looks for totals, and checks every cell. The members are simulated.
+The baseline only parses a clean file. mortdb also detects the encoding, the separator and the decimal mark,
+looks for totals, checks every cell and adds up the groups. The members are simulated.
 """
 
 import math
 import tempfile
+import time
 import timeit
 from pathlib import Path
 
@@ -14,7 +15,7 @@ import pandas as pd
 
 from mortdb.formats.portfolio import read_portfolio
 
-MEMBERS, TARGET = 1_000_000, 15
+MEMBERS, TARGET = 1_000_000, 5
 
 
 def write_members(path: Path) -> None:
@@ -35,16 +36,16 @@ def main() -> None:
         sums = []
 
         def theirs() -> None:
-            groups = pd.read_csv(path).groupby(["sex", "birth_year", "start_age"], dropna=False)
-            sums.append(groups["amount"].sum().sum())
+            sums.append(pd.read_csv(path)["amount"].sum())
 
         def ours() -> None:
             sums.append(sum(group.amount for group in read_portfolio(path).groups))
 
         peer, seconds = (
-            min(timeit.repeat(work, "gc.enable()", number=1, repeat=3)) for work in (theirs, ours)
+            min(timeit.repeat(work, "gc.enable()", time.process_time, number=1, repeat=3))
+            for work in (theirs, ours)
         )
-    print(f"{MEMBERS:,} simulated members, best of 3")
+    print(f"{MEMBERS:,} simulated members, CPU time, best of 3")
     print(f"pandas {peer:.2f} s, mortdb {seconds:.2f} s, ratio {seconds / peer:.1f}, target at most {TARGET}")
     print(f"the total amounts {'agree' if math.isclose(min(sums), max(sums)) else 'DIFFER'}")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
@@ -37,6 +37,15 @@ class Columns:
             return self
         return replace(self, body=[number for row, number in enumerate(self.body) if row not in dropped])
 
+    @property
+    def captions(self) -> list[str]:
+        """The titles above the header, and the footnotes below the rows."""
+        if not self.body:
+            return []
+        outside = [*self.grid.rows[: max(self.body[0] - 1, 0)], *self.grid.rows[self.body[-1] + 1 :]]
+        texts = [[cell_text(cell) for cell in row] for row in outside]
+        return [" ".join(filter(None, row)) for row in texts if row != self.header]
+
     def place(self, row: int, position: int | None = None) -> str:
         line = self.grid.place(self.body[row])
         return line if position is None else f"{line}, column {labels.quoted(self.header[position])}"
@@ -65,7 +74,7 @@ def under_header(grid: Grid, number: int | None, positions: dict[str, int]) -> C
     """The rows below the header, less footnotes and the header's repeats. `number` is None if it has none."""
     header = ("",) * len(grid.rows[0]) if number is None else grid.rows[number]
     start, end = 0 if number is None else number + 1, len(grid.rows)
-    while end > start and _is_footnote(grid.rows[end - 1]):
+    while end > start and is_footnote(grid.rows[end - 1]):
         end -= 1
     body = [row for row in range(start, end) if grid.rows[row] != header]
     for row in body:
@@ -77,7 +86,7 @@ def under_header(grid: Grid, number: int | None, positions: dict[str, int]) -> C
     return Columns(grid, [cell_text(cell) for cell in header], positions, body)
 
 
-def _is_footnote(row: Sequence[Cell]) -> bool:
+def is_footnote(row: Sequence[Cell]) -> bool:
     """Whether a row is a few words, or a remark such as "Updated:" with its date."""
     texts = [cell_text(cell) for cell in row if cell != ""]
     if len(texts) > 2 or any(map(labels.parse_sex, texts)) or texts[0][:1].isdigit():
@@ -89,5 +98,4 @@ def fill_down(texts: list[str]) -> list[str]:
     """Repeat a label that is given once for its group. In a column that repeats its labels a gap is a gap."""
     if all(texts) or any(text and text == following for text, following in pairwise(texts)):
         return texts
-    current = ""
-    return [current := text or current for text in texts]
+    return list(accumulate(texts, lambda above, text: text or above))

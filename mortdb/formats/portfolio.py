@@ -1,260 +1,309 @@
-"""A portfolio file: yearly pensions by sex and birth year, one row for each member or for each group."""
+"""A portfolio file: yearly pensions by sex and birth, one row for each member or for each group."""
 
 import math
 import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from mortdb.actuarial.annuities.liability import Group
-from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
-from mortdb.errors import InputError, at
+from mortdb._formatting import percent, plain
+from mortdb.actuarial.annuities.liability import Group, share_of_year
+from mortdb.actuarial.findings import Finding
+from mortdb.actuarial.terms import SEXES, Array
+from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
-from mortdb.formats.cells.numbers import NIL, Cell, infer_decimal, read_number, read_numbers
-from mortdb.formats.columns import Columns, fill_down, find_header, under_header
-from mortdb.formats.grid import Grid, cell_at, cell_text, read_grid
+from mortdb.formats.cells.numbers import infer_decimal
+from mortdb.formats.cells.qualifiers import parse_frequency
+from mortdb.formats.columns import fill_down
+from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.source import Readable
+from mortdb.formats.portfolios.column import Flags, Indices, PortfolioColumn
+from mortdb.formats.portfolios.fields import amount_factor, check_headers, says_yearly
+from mortdb.formats.portfolios.lives import LifeReader
+from mortdb.formats.portfolios.membership import Membership, combined, left_out_note, membership
+from mortdb.formats.portfolios.rows import PortfolioRows, read_rows
+from mortdb.formats.portfolios.totals import check_totals, find_totals
+from mortdb.formats.source import Readable, load
+from mortdb.formats.unread import Role, Unread, currencies, judge_unread, role_of
 
-_COLUMNS = {
-    **labels.spellings(labels.DIMENSIONS, "sex", "birth_year"),
-    **labels.vocabulary(
-        amount="yearly amount, annual amount, pension, annual pension, yearly pension, belopp, årsbelopp, "
-        "årligt belopp, pensionsbelopp, årspension, årlig pension, beløb, årligt beløb, beløp, årlig beløp, "
-        "ydelse, årlig ydelse",
-        start_age="starting age, retirement age, pension age, startålder, pensionsålder, uttagsålder, "
-        "utbetalningsålder, startalder, pensionsalder, udbetalingsalder, pensjonsalder",
-        currency="valuta",
-    ),
-}
 _LIKE_START_AGE = re.compile(r"(?=.*(?:\bage\b|alder))(?=.*(?:start|fr[oa]|pay|retir|pens|ut[bt]|udb))")
-_MONTHLY = re.compile(r"month|\bman(?:ad|ed|\b)|\bm(?:dr?|nd)\b")
-# The words of the first group are never a person's name, as Alla can be.
-_SUM_WORD = re.compile(r"\b(?:(total\w*|summa|i ?alt|hovedtotal)|sum|all[ae]?|samtliga)\b", re.IGNORECASE)
-# A printed total is rounded, and so are its parts.
-_ROUNDING = 0.005
+_AGE_WORD = re.compile(r"\bage\b|alder")
+# No old-age pension is paid before this age, in Sweden or Denmark.
+_EARLIEST_PENSION_AGE = 55
 
 
 @dataclass(frozen=True)
 class PortfolioFile:
+    """`notes` say how the file was understood, and `findings` what is in doubt."""
+
     name: str
     sha256: str
     groups: Sequence[Group]
     notes: tuple[str, ...]
+    findings: tuple[Finding, ...] = ()
 
 
-def read_portfolio(file: Readable, options: ReadOptions | None = None) -> PortfolioFile:
-    """Read a portfolio and add up the rows that are valued alike. A row that cannot be valued is refused."""
-    options = options or ReadOptions()
-    grid = read_grid(file, options)
-    if options.select:
-        raise InputError(f"{grid.source.name}: a portfolio is valued whole. Leave out --select.")
-    columns = _columns(grid, options)
-    notes = _check_headers(columns, options)
-    decimal = options.decimal or infer_decimal(
-        chain.from_iterable(map(columns.named, ("amount", "start_age")))
-    )
-    totals = _totals(columns, options, decimal)
-    members = columns.without(totals)
-    groups = _groups(members, options, decimal, notes)
-    for row in totals:
-        _check_total(columns, row, groups, options, decimal)
-    if totals:
-        lines = listed(dict.fromkeys(columns.grid.lines[columns.body[row]] for row in totals)).replace(
-            '"', ""
-        )
+def read_portfolio(
+    file: Readable,
+    options: ReadOptions | None = None,
+    *,
+    on: date | None = None,
+    date_format: str | None = None,
+    with_bases: bool = False,
+) -> PortfolioFile:
+    """Add up the rows that are owed a pension at the end of `on` (by default today) and are valued alike.
+
+    A row that cannot be valued is refused. The column `basis` is read only `with_bases`.
+    """
+    if date_format is not None:
+        from mortdb.formats.records.dates import check_date_format
+
+        check_date_format(date_format)
+    source, options, on = load(file), options or ReadOptions(), on or date.today()
+    rows = _with_needed_fields(read_rows(source, options), with_bases)
+    notes: list[str] = []
+    rows, selected = _selected(rows, options, notes)
+    others = [position for position in rows.unread(options) if position not in selected]
+    factor = amount_factor(rows.name, rows.header[rows.fields["amount"]], rows.captions, options)
+    figures = [rows[field].marked() for field in ("amount", "start_age", "end_age") if field in rows.fields]
+    decimal = options.decimal or infer_decimal(chain.from_iterable(figures))
+
+    is_total = find_totals(rows, others, decimal)
+    totals, rows = rows.only(is_total), _filled_down(rows.only(~is_total), notes)
+    if not len(rows):
+        raise InputError(f"{rows.name}: no members follow the header. Check that the file is complete.")
+    reader = LifeReader(rows, options, decimal, date_format, on)
+    members = membership(reader, others)
+    valued = rows.only(members.in_force)
+    if not len(valued):
+        raise InputError(f"{rows.name}: nobody in it was a member on {on}. Check the date and the file.")
+    unread = _judge_others(valued, [position for position in others if position not in members.used], options)
+    if len(totals):
+        amounts = rows.numbers("amount", decimal)
+        check_totals(totals, reader.sexes(), reader.birth_years(), amounts, options, decimal)
+        lines = listed(dict.fromkeys(totals.lines.tolist())).replace('"', "")
         notes.append(f"totals were not added to their parts (lines {lines}).")
-    said = tuple(f"{grid.source.name}: {note}" for note in notes)
-    return PortfolioFile(grid.source.name, grid.source.sha256, groups, said)
 
-
-def _columns(grid: Grid, options: ReadOptions) -> Columns:
-    number, positions = find_header(grid, _COLUMNS, options)
-    if positions.keys() == {"birth_year"}:
-        grid = _sexes_down(under_header(grid, number, positions), options) or grid
-        number, positions = find_header(grid, _COLUMNS, options)
-    for name in ("sex", "birth_year", "amount"):
-        if name not in positions:
-            raise InputError(
-                f'{grid.source.name} has no column "{name}". Add it, or name it with --map "HEADER={name}".'
-            )
-    return under_header(grid, number, positions)
-
-
-def _sexes_down(wide: Columns, options: ReadOptions) -> Grid | None:
-    """A row for each amount, if the file has only birth years and a column for each sex."""
-    born, grid = wide.positions["birth_year"], wide.grid
-    sexes = {
-        position: labels.meaning(text, labels.parse_sex, options) for position, text in enumerate(wide.header)
-    }
-    if any(not sex and position != born and wide.header[position] for position, sex in sexes.items()):
-        return None
-    rows: list[Sequence[Cell]] = [["sex", "birth_year", "amount"]]
-    lines = [0]
-    for number in wide.body:
-        for position, sex in sexes.items():
-            if sex in SEXES and (amount := cell_at(grid.rows[number], position)) != "":
-                rows.append([sex, cell_at(grid.rows[number], born), amount])
-                lines.append(grid.lines[number])
-    return replace(grid, rows=rows, lines=lines) if len(rows) > 1 else None
-
-
-def _unused(columns: Columns, options: ReadOptions) -> list[int]:
-    """The columns that are neither known nor mapped to `ignore`."""
-    return [
-        position
-        for position, header in enumerate(columns.header)
-        if position not in columns.positions.values() and not labels.is_ignored(header, options)
-    ]
-
-
-def _check_headers(columns: Columns, options: ReadOptions) -> list[str]:
-    """Refuse headers that would change the liability if they were understood, and name the unused ones."""
-    name, amount = columns.grid.source.name, columns.header[columns.positions["amount"]]
-    if _MONTHLY.search(fold(amount)) and fold(amount) not in map(fold, options.map):
-        raise InputError(f"{name}: {quoted(amount)} is by month. Give each pension's yearly amount.")
-    if len(currencies := {fold(cell_text(cell)) for cell in set(columns.named("currency"))} - {""}) > 1:
-        raise InputError(f"{name} has amounts in {listed(sorted(currencies))}. Value one currency at a time.")
-    unused = [columns.header[position] for position in _unused(columns, options) if columns.header[position]]
-    for header in () if "start_age" in columns.positions else unused:
-        if _LIKE_START_AGE.match(fold(header)):
-            raise InputError(
-                f"{name}: {quoted(header)} may be the age at which payment starts. "
-                f"Pass --map {quoted(f'{header}=start_age')} or --map {quoted(f'{header}=ignore')}."
-            )
-    return [f"the amount is {quoted(amount)}; did not use {listed(unused)}."] if unused else []
-
-
-def _totals(columns: Columns, options: ReadOptions, decimal: str | None) -> list[int]:
-    """The rows that sum up others: by sex or birth year, or by another column, such as the plan."""
-    keys, totals = [columns.named("sex"), columns.named("birth_year")], set[int]()
-    for cells in keys:
-        named = {cell for cell in set(cells) if labels.is_total(cell_text(cell))}
-        totals.update(row for row, cell in enumerate(cells if named else ()) if cell in named)
-    doubtful: dict[int, tuple[int, str]] = {}
-    for position in _unused(columns, options):
-        for row, cell in enumerate(columns.cells(position)):
-            if isinstance(cell, str) and _SUM_WORD.search(cell) and labels.is_total(cell):
-                doubtful[row] = position, cell
-    totals.update(row for row in doubtful if "" in (keys[0][row], keys[1][row]))
-    if not doubtful.keys() - totals:
-        return sorted(totals)
-    amounts, parts = _numbers(columns, "amount", decimal), defaultdict[tuple[Cell, Cell], float](float)
-    for row, key in enumerate(zip(*keys, strict=True)):
-        parts[key] += 0 if row in doubtful else amounts[row]
-    for row, (position, label) in doubtful.items():
-        if row in totals or math.isclose(amounts[row], parts[keys[0][row], keys[1][row]], rel_tol=_ROUNDING):
-            totals.add(row)
-        elif any(_SUM_WORD.findall(label)):
-            raise InputError(
-                f"{columns.place(row, position)}: {quoted(label)} looks like a total, but is not the sum of "
-                "the rows of that sex and birth year. Remove the row, or value it with --map "
-                f"{quoted(f'{columns.header[position]}=ignore')}."
-            )
-    return sorted(totals)
-
-
-def _check_total(
-    columns: Columns, row: int, groups: Sequence[Group], options: ReadOptions, decimal: str | None
-) -> None:
-    """A total is left out, so nothing may be in it that the other rows lack."""
-    cells = {
-        name: cell_at(columns.grid.rows[columns.body[row]], position)
-        for name, position in columns.positions.items()
-    }
-    sex = labels.meaning(cell_text(cells["sex"]), labels.parse_sex, options)
-    born = labels.meaning(cell_text(cells["birth_year"]), labels.parse_year, options)
-    with at(columns.place(row, columns.positions["amount"])):
-        total = read_number(cells["amount"], decimal)
-    own = [
-        group.amount
-        for group in groups
-        if sex not in SEXES or sex == group.sex
-        if born in (None, group.birth_year)
-    ]
-    if total > (1 + _ROUNDING) * sum(own) + 0.5 * len(own):
-        raise InputError(
-            f"{columns.place(row)}: the total is {total:.10g}, but its parts add up to {sum(own):.10g}. Add "
-            "the rows that are missing. An amount for both sexes together has the sex unisex."
+    pensions = _pensions(replace(reader, rows=valued), factor)
+    findings = (*rows.findings, *unread.findings, *members.findings, *_doubts(valued, pensions, members, on))
+    if factor != 1:
+        notes.append(f"the amounts were multiplied by {plain(factor)}.")
+    if left_out := left_out_note(members, on):
+        notes.append(left_out)
+    if unread.names:
+        notes.append(
+            f"the amount is {quoted(rows.header[rows.fields['amount']])}; did not use {listed(unread.names)}."
         )
+    said = tuple(f"{rows.name}: {note}" for note in notes)
+    return PortfolioFile(source.name, source.sha256, _groups(valued, pensions), said, findings)
 
 
-def _groups(members: Columns, options: ReadOptions, decimal: str | None, notes: list[str]) -> list[Group]:
-    texts = {name: members.texts(name) for name in ("sex", "birth_year")}
-    for name in dict.fromkeys(["sex", min(texts, key=members.positions.__getitem__)]):
-        given = [text for text in texts[name] if text]
+def _with_needed_fields(rows: PortfolioRows, with_bases: bool) -> PortfolioRows:
+    fields = dict(rows.fields)
+    stand_ins = {"sex": ["personal_number"], "birth_year": ["birth_date", "personal_number"], "amount": []}
+    for name, others in stand_ins.items():
+        if not fields.keys() & {name, *others}:
+            raise InputError(
+                f'{rows.name} has no column "{name}". Add it, or name it with --map "HEADER={name}".'
+            )
+    if with_bases and "basis" not in fields:
+        raise InputError(
+            f'No basis is named, and {rows.name} has no column "basis". Name one, as in `mortdb value m90`, '
+            'or name its column with --map "HEADER=basis".'
+        )
+    if not with_bases:
+        fields.pop("basis", None)
+    ages = ("sex", "birth_year", "birth_date", "start_age", "end_age")
+    check_headers(rows.name, [rows.header[fields[name]] for name in ages if name in fields])
+    return replace(rows, fields=fields)
+
+
+def _selected(rows: PortfolioRows, options: ReadOptions, notes: list[str]) -> tuple[PortfolioRows, list[int]]:
+    """The rows that `--select` keeps, and the columns in which it chose a single label."""
+    settled = []
+    for name, wanted in options.selections().items():
+        headers = [labels.squeezed(header) for header in rows.header]
+        position = (
+            headers.index(labels.squeezed(name))
+            if labels.squeezed(name) in headers
+            else rows.fields.get(name)
+        )
+        if position is None:
+            raise InputError(
+                f"{rows.name} has no column {quoted(name)} to select from. It has {listed(rows.header, 12)}."
+            )
+        column, kept = rows.columns[position], np.zeros(len(rows), dtype=bool)
+        for label in wanted:
+            matches = column.where(partial(_is_same, label, by_sex=position == rows.fields.get("sex")))
+            if not matches.any():
+                raise InputError(
+                    f"{rows.name} has no {quoted(label)} in the column {quoted(name)}. Check --select."
+                )
+            kept |= matches
+        notes.append(f"selected {kept.sum():,} of {len(rows):,} rows by {quoted(name)}.")
+        rows = rows.only(kept)
+        if len(wanted) == 1 and role_of(rows.header[position]) in (Role.SCENARIO, Role.VALUATION_DATE, None):
+            settled.append(position)
+    return rows, settled
+
+
+def _is_same(label: str, text: str, *, by_sex: bool) -> bool:
+    sex = labels.parse_sex(label) if by_sex else None
+    return fold(text) == fold(label) or (sex is not None and labels.parse_sex(text) == sex)
+
+
+def _filled_down(rows: PortfolioRows, notes: list[str]) -> PortfolioRows:
+    """In a pivot table, the sex or the outer label is given once for the rows below it."""
+    if not len(rows) or not {"sex", "birth_year"} <= rows.fields.keys():
+        return rows
+    columns = list(rows.columns)
+    for field in dict.fromkeys(["sex", min(("sex", "birth_year"), key=rows.fields.__getitem__)]):
+        cells, codes = rows[field].coded
         # In a list of members, an empty cell is a slip and not a label that holds from above.
-        if len(given) < len(texts[name]) and texts[name][0] and len(set(given)) == len(given):
-            notes.append(f"each {name.replace('_', ' ')} is given once, and holds for the rows below it.")
-            texts[name] = fill_down(texts[name])
-    if not members.body:
-        raise InputError(
-            f"{members.grid.source.name}: no members follow the header. Check that the file is complete."
+        if "" in cells[1:] and np.count_nonzero(codes != cells.index("")) == len(cells) - 1:
+            notes.append(f"each {field.replace('_', ' ')} is given once, and holds for the rows below it.")
+            columns[rows.fields[field]] = PortfolioColumn(
+                fill_down([cell_text(cells[code]) for code in codes])
+            )
+    return replace(rows, columns=columns)
+
+
+def _judge_others(rows: PortfolioRows, others: list[int], options: ReadOptions) -> Unread:
+    """Refuse, or warn of, the columns that would change the liability if they were understood."""
+    if "currency" in rows.fields:
+        if len(used := currencies(filter(None, rows["currency"].labels()))) > 1:
+            header = rows.header[rows.fields["currency"]]
+            choice = f"{header}={rows['currency'].text(0)}"
+            raise InputError(
+                f"{rows.name} has amounts in {listed(sorted(used))}. Value one currency at a time, as with "
+                f"--select {quoted(choice)}."
+            )
+        judge_unread(rows.name, {rows.header[rows.fields["currency"]]: rows["currency"].labels()})
+    matters = set(Role)
+    if rows.fields.keys() & {"start_age", "start_year"}:
+        matters.remove(Role.START)
+    if says_yearly(rows.header[rows.fields["amount"]], options):
+        matters.remove(Role.FREQUENCY)
+    texts: dict[str, list[str]] = {}
+    for position in others:
+        header, values = rows.header[position], rows.columns[position].labels()
+        _refuse_what_can_be_mapped(rows.name, header, values, matters)
+        texts[header] = [*texts.get(header, ()), *values]
+    return judge_unread(rows.name, texts, matters)
+
+
+def _refuse_what_can_be_mapped(name: str, header: str, values: list[str], matters: set[Role]) -> None:
+    role = role_of(header, values)
+    if role is Role.END and _AGE_WORD.search(fold(header)) and any(values):
+        doubt, field = "may be the age at which payment ends", "end_age"
+    elif Role.START in matters and role is not Role.END and _LIKE_START_AGE.match(fold(header)):
+        doubt, field = "may be the age at which payment starts", "start_age"
+    elif (
+        role is Role.FREQUENCY
+        and role in matters
+        and any(parse_frequency(text) not in (None, 1) for text in values)
+    ):
+        doubt, field = "may mean that each amount is one payment, and not a year's", "payments_per_year"
+    else:
+        return
+    raise InputError(
+        f"{name}: {quoted(header)} {doubt}. If so, pass --map {quoted(f'{header}={field}')}, and otherwise "
+        f"--map {quoted(f'{header}=ignore')}."
+    )
+
+
+@dataclass(frozen=True)
+class _Pensions:
+    """An entry for each row. A start or an end that is not given is NaN."""
+
+    sexes: Indices
+    born: Indices
+    starts: Array
+    ends: Array
+    amounts: Array
+
+
+def _pensions(reader: LifeReader, factor: float) -> _Pensions:
+    rows = reader.rows
+    amounts = rows.numbers("amount", reader.decimal)
+    rows.require("amount", amounts >= 0, "a yearly amount of 0 or more")
+    if "payments_per_year" in rows.fields:
+        payments = rows["payments_per_year"].mapped(
+            lambda text: labels.meaning(text, parse_frequency, reader.options) or 0, float
         )
-    amounts = _numbers(members, "amount", decimal)
-    _require(members, "amount", amounts >= 0, "a yearly amount of 0 or more")
-    starts = _start_ages(members, decimal).tolist()
-    sexes, years = _sexes(members, texts["sex"], options), _birth_years(members, texts["birth_year"], options)
-    rows: dict[tuple[str, int, float], list[int]] = defaultdict(list)
-    for row, key in enumerate(zip(sexes, years, starts, strict=True)):
-        rows[key].append(row)
-    return [
-        Group(sex, year, start or None, math.fsum(amounts[own].tolist()), members.place(own[0]))
-        for (sex, year, start), own in sorted(rows.items())
-    ]
+        rows.require("payments_per_year", payments > 0, "a frequency such as monthly, quarterly or yearly")
+        amounts = amounts * payments
+    if "basis" in rows.fields:
+        rows.require("basis", rows["basis"].where(bool), "the name of a basis")
+    sexes, born = reader.sexes(), reader.birth_years()
+    return _Pensions(sexes, born, *reader.payment_ages(born), amounts * factor)
 
 
-def _place(columns: Columns, name: str) -> Callable[[int], str]:
-    return lambda row: columns.place(row, columns.positions[name])
-
-
-def _numbers(columns: Columns, name: str, decimal: str | None) -> Array:
-    return read_numbers(columns.named(name), _place(columns, name), decimal)
-
-
-def _require(columns: Columns, name: str, good: "np.typing.NDArray[np.bool_]", expected: str) -> None:
-    for row in np.flatnonzero(~good)[:1]:
-        found = quoted(text) if (text := columns.texts(name)[row]) else "an empty cell"
+def _doubts(rows: PortfolioRows, pensions: _Pensions, members: Membership, on: date) -> list[Finding]:
+    """Compare each row's ages with its status and with the valuation date."""
+    paying, deferred = members.paying[members.in_force], members.deferred[members.in_force]
+    ages = on.year - pensions.born + share_of_year(on) - 0.5
+    has_no_start, has_amount = np.isnan(pensions.starts), pensions.amounts > 0
+    if (unknown_start := deferred & has_no_start & has_amount).any():
         raise InputError(
-            f"{_place(columns, name)(row)}: {found} is not {expected}. Correct it: no row is left out."
+            f"{rows.place(int(np.argmax(unknown_start)))}: the pension is deferred, but has no start age. "
+            "Give it in a column start_age."
         )
+    doubts: dict[str, tuple[Flags, str]] = {
+        "young-in-payment": (
+            has_no_start & (ages < _EARLIEST_PENSION_AGE) & np.isnan(pensions.ends) & ~paying,
+            f"members under {_EARLIEST_PENSION_AGE} have no start age, so they are paid from today for life "
+            "({}). Give a start_age; for a pension that is being paid, the age at which it began.",
+        ),
+        "paying-before-start": (
+            paying & (pensions.starts > ages + 1),
+            "pensions with the status of being paid were deferred to their start age ({}). "
+            "Clear that age if they are being paid.",
+        ),
+        "pension-ended": (
+            pensions.ends <= ages - 1,
+            "pensions whose end age passed over a year ago were valued at nothing ({}). "
+            "Check that it is an age, and not a number of years.",
+        ),
+    }
+    findings = []
+    for kind, (concerned, message) in doubts.items():
+        if (concerned & has_amount).any():
+            share = percent(pensions.amounts[concerned].sum() / pensions.amounts.sum())
+            size = f"{rows.lines_text(concerned & has_amount)}; {share} of the amounts"
+            findings.append(Finding(kind, message.format(size), place=rows.name))
+    return findings
 
 
-def _start_ages(columns: Columns, decimal: str | None) -> Array:
-    """Zero for a pension that is being paid."""
-    if "start_age" not in columns.positions:
-        return np.zeros(len(columns.body))
-    cells = columns.named("start_age")
-    distinct, place = list(dict.fromkeys(cells)), _place(columns, "start_age")
-    given = [0.0 if cell == "" or cell in NIL else cell for cell in distinct]
-    read = read_numbers(given, lambda number: place(cells.index(distinct[number])), decimal).tolist()
-    ages = np.fromiter(map(dict(zip(distinct, read, strict=True)).__getitem__, cells), float, len(cells))
-    _require(columns, "start_age", (ages >= 0) & (ages <= LAST_AGE), f"an age from 0 to {LAST_AGE}")
-    return ages
-
-
-def _sexes(columns: Columns, texts: list[str], options: ReadOptions) -> list[str]:
-    known = labels.parse_sexes(set(texts), options)
-    if (codes := {text for text, sex in known.items() if sex is None}) and codes <= {"0", "1"}:
-        raise InputError(
-            f"{_place(columns, 'sex')(min(map(texts.index, codes)))}: sex is coded "
-            f"{' and '.join(sorted(codes))}, which can be read either way. "
-            "Pass --map 0=female --map 1=male, or the other way round."
+def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:
+    starts, ends = np.nan_to_num(pensions.starts), np.nan_to_num(pensions.ends)
+    codes = [pensions.sexes, pensions.born - pensions.born.min(), _ranks(starts), _ranks(ends)]
+    if "basis" in rows.fields:
+        codes.append(rows["basis"].coded.codes)
+    keys = combined(codes)
+    # NumPy sorts the smallest integers in linear time.
+    order = np.argsort(keys.astype(np.min_scalar_type(keys.max())), kind="stable")
+    groups = []
+    for alike in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        first = int(alike[0])
+        groups.append(
+            Group(
+                SEXES[pensions.sexes[first]],
+                int(pensions.born[first]),
+                float(starts[first]) or None,
+                math.fsum(pensions.amounts[alike].tolist()),
+                rows.place(first),
+                float(ends[first]) or None,
+                rows["basis"].text(first) if "basis" in rows.fields else None,
+            )
         )
-    sexes = [known[text] or "" for text in texts]
-    _require(columns, "sex", np.array([sex in SEXES for sex in sexes]), "female, male or unisex")
-    return sexes
+    return groups
 
 
-def _birth_years(columns: Columns, texts: list[str], options: ReadOptions) -> list[int]:
-    known = {text: labels.meaning(text, labels.parse_year, options) or 0 for text in set(texts)}
-    years = [known[text] for text in texts]
-    # The cell is not shown: a birth year that is none may be a personal identity number.
-    if 0 in years:
-        place = _place(columns, "birth_year")(years.index(0))
-        raise InputError(f"{place}: the cell is not a birth year such as 1960. Correct it.")
-    return years
+def _ranks(ages: Array) -> Indices:
+    return np.searchsorted(np.unique(ages), ages)

@@ -74,7 +74,7 @@ _HEADERS = {
     Role.FREQUENCY: r"frequen|\bfreq\b|frekvens|periodicit|payments? (?:per|a) year|payment (?:mode|interval)"
     r"|betalnings?(?:intervall|termin)|\bterminer|hyppighed|\binterval+$",
     Role.END: rf"\b(?:end|ending|stop|final|last|until|to|expiry|cease|maturity)\b.*\b{_WHEN}\b"
-    rf"|\b{_WHEN} (?:\w+ )?(?:ends?|to|until|stops?)\b|(?:slutt?|ophors?|udlobs?|upphor\w*) ?{_WHEN}"
+    rf"|\b{_WHEN} (?:\w+ ){{0,2}}(?:ends?|to|until|stops?)\b|(?:slutt?|ophors?|udlobs?|upphor\w*) ?{_WHEN}"
     r"|\b(?:term|duration|expiry|until|ends?|temporary)\b|(?:utbetalnings|udbetalings)(?:tid|period)"
     r"|payment (?:period|years)|varighed|varaktighet|\bt\.?o\.?m\b",
     Role.START: rf"(?:start|commence|retire|vesting|first pay|pay\w* from)\w* ?.*{_WHEN}\b"
@@ -149,6 +149,8 @@ def role_of(header: str, values: Collection[str] = ()) -> Role | None:
     for role, pattern in _HEADERS.items():
         if re.search(pattern, folded):
             return role
+    if _is_for_another(header):
+        return Role.BENEFIT
     return _role_of_values(values) if len(values) <= _MOST_LABELS else None
 
 
@@ -211,7 +213,7 @@ def _is_harmless(role: Role, header: str, values: list[str]) -> bool:
         case Role.SCENARIO | Role.VALUATION_DATE:
             return len({fold(text) for text in values}) == 1
         case Role.CURRENCY:
-            return len(_currencies(values)) <= 1 and not any(map(_changes_unit, values))
+            return len(currencies(values)) <= 1 and not any(map(_changes_unit, values))
         case Role.STATUS | Role.EXIT_CAUSE if all(parse_flag(text) for text in values):
             return parse_status(header) is Status.ALIVE
         case Role.STATUS | Role.EXIT_CAUSE:
@@ -228,7 +230,7 @@ def _is_harmless(role: Role, header: str, values: list[str]) -> bool:
         case Role.INDEXATION:
             return all(_number(text) == 0 or parse_flag(text) is False for text in values)
         case Role.BENEFIT:
-            return not any(_is_other_benefit(text) or _number(text) for text in values)
+            return not any(_is_other_benefit(text) or _number(text) or parse_flag(text) for text in values)
     return False
 
 
@@ -239,7 +241,7 @@ def _fault(role: Role, values: list[str]) -> str | None:
             return f"has several scenarios ({_shown(values)}), which must not be added up"
         case Role.VALUATION_DATE:
             return f"has several dates ({_shown(values)}), so a member may be counted once for each"
-        case Role.CURRENCY if len(_currencies(values)) > 1:
+        case Role.CURRENCY if len(currencies(values)) > 1:
             return f"has several currencies ({_shown(values)}), which must not be added up"
         case Role.CURRENCY | Role.UNIT if any(map(_changes_unit, values)):
             return f"gives the figures another unit ({_shown(values)})"
@@ -259,11 +261,13 @@ def _remedy(role: Role, header: str, values: list[str], can_select: bool) -> str
     if role in (Role.STATUS, Role.EXIT_CAUSE, Role.DEATH_FLAG):
         return "Remove those rows"
     if can_select and header:
-        return f"Choose one, as with --select {_shown([f'{header}={values[-1]}'])}"
+        choice = values[-1] if role is Role.VALUATION_DATE else values[0]
+        return f"Choose one, as with --select {_shown([f'{header}={choice}'])}"
     return "Keep the rows of one"
 
 
-def _currencies(values: Iterable[str]) -> set[str]:
+def currencies(values: Iterable[str]) -> set[str]:
+    """The different currencies among some cells."""
     codes = {parse_currency(text) or fold(text) for text in values}
     # "kr" beside SEK is one currency.
     return codes - {"kr"} if codes & {"SEK", "DKK", "NOK", "ISK"} else codes
@@ -275,8 +279,11 @@ def _changes_unit(text: str) -> bool:
 
 def _is_other_benefit(text: str) -> bool:
     """Whether a label names something other than a pension for the member's own life."""
-    is_for_another = any(qualifier.kind is Qualifies.PERSON for qualifier in find_qualifiers(text))
-    return is_for_another or bool(_OTHER_BENEFIT.search(fold(text)))
+    return _is_for_another(text) or bool(_OTHER_BENEFIT.search(fold(text)))
+
+
+def _is_for_another(text: str) -> bool:
+    return any(qualifier.kind is Qualifies.PERSON for qualifier in find_qualifiers(text))
 
 
 def _number(text: str) -> float | None:

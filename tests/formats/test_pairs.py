@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from mortdb.errors import InputError
@@ -13,6 +15,9 @@ from mortdb.formats.source import Source
         "Kurva 2025-12-31\n\nLöptid (år);Ränta (%)\r\n0,5;1,2\r\n10;2,5\r\n".encode("cp1252"),
         "Maturity\tSpot rate, %\n6M\t1.2\n10Y\t2.5\n".encode("utf-16"),
         b"currency,rate,term (months)\nSEK,1.2 %,6\nSEK,2.5 %,120\n",
+        b"term,rate (bp)\n0.5,120\n10,250\n",
+        b"Spot rates in per cent, with an ultimate forward rate\nterm,rate\n0.5,1.2\n10,2.5\n",
+        b"term,rate,forward\n0.5,1.2%,1.2%\n10,2.5%,3%\n",
     ],
 )
 def test_a_curve_reads_the_same_however_it_was_saved(data):
@@ -29,6 +34,13 @@ def test_a_curve_reads_the_same_however_it_was_saved(data):
         (b"term,rate\n1,0,01\n", "line 2: the row has more cells than the header"),
         (b"term,rate (%)\n1,0.019\n10,0.026\n", "says per cent, but the rates look like fractions"),
         (b"term (days),rate\n30,1%\n", "Give them in years or months"),
+        (b"term,rate (forward)\n1,1%\n", "are forward rates. Give zero-coupon"),
+        (b"Terminsrantor\nterm,rate\n1,1%\n", "are forward rates"),
+        (b"type,term,rate\nforward,1,1%\nforward,2,1%\n", "are forward rates"),
+        (b"type,term,rate\nspot,1,1%\nforward,2,1%\n", "marks only some rows"),
+        (b"term,rate (par)\n1,1%\n", "are par rates"),
+        (b"term,rate (per month)\n1,0.1%\n", "are monthly"),
+        (b"scenario,term,rate\nbase,1,1%\nup,2,2%\n", "several scenarios"),
         (b"term,rate\n", "a header and no figures"),
         (b"term,SEK,EUR\n1,1%,2%\n", "--map HEADER=rate"),
         (b"term,spot,yield\n1,1%,2%\n", "two columns have the same meaning"),
@@ -37,6 +49,14 @@ def test_a_curve_reads_the_same_however_it_was_saved(data):
 def test_a_doubtful_curve_is_refused_at_its_line(data, message):
     with pytest.raises(InputError, match=message):
         read_curve(Source("curve.csv", data))
+
+
+@pytest.mark.parametrize(
+    "data", [b"term,rate (continuous)\n10,3%\n", b"Continuously compounded\nterm,rate\n10,3%\n"]
+)
+def test_continuous_rates_give_the_same_discount(data):
+    ((term, rate),) = read_curve(Source("curve.csv", data))
+    assert (1 + rate) ** -term == pytest.approx(math.exp(-0.3), rel=1e-14)
 
 
 def test_a_liability_is_read_by_birth_year_without_its_total():

@@ -111,7 +111,7 @@ def _word(kind: Qualifies, value: str, in_header: str, in_title: str | None = No
     return _Rule(Qualifier(kind, value), in_header, in_title)
 
 
-_FORWARD = r"\b(?:forwards?|fwd)\b|\bforward(?:ran|ren|ra|k)|\btermins?(?:ran|ren|kurv)"
+_FORWARD = r"(?<!ultimate )\b(?:forwards?|fwd)\b|\bforward(?:ran|ren|ra|k)|\btermins?(?:ran|ren|kurv)"
 _CONTINUOUS = r"\bcontinuous|\bkontinu[ei]rlig|\bcont\b|force of interest|r[ae]nteintensitet"
 _SPOUSE = (
     r"\b(?:spouse|widow|partner|survivor'?s|reversionary|efterlevande|efterladte|etterlatte|a?e[gk]tefa?elle)"
@@ -160,7 +160,7 @@ _RULES = (
     _word(Qualifies.RATE_TYPE, "forward", _FORWARD, _FORWARD),
     _word(
         Qualifies.RATE_TYPE, "par", r"\bpar\b|\bswap|to maturity|\bytm\b|(?<!zero )(?<!zero-)\bcoupon",
-        r"\bpar (?:swap |bond )?(?:rate|yield|curve)|yields? to maturity",
+        r"\bpar (?:swap |bond )?(?:rate|yield|curve)|yields? to maturity|^par$",
     ),
     _word(Qualifies.COMPOUNDING, "continuous", _CONTINUOUS, _CONTINUOUS),
     _word(

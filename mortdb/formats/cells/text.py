@@ -188,12 +188,12 @@ def split(text: str, separator: str, name: str) -> Iterator[tuple[int, list[str]
     if separator == " ":
         lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line, trim = 1, _trim if any(mark in text for mark in ('="', "\ufeff", "\u200b")) else str.strip
+    line, trimmed = 1, trim if any(mark in text for mark in ('="', "\ufeff", "\u200b")) else str.strip
     try:
         for cells in reader:
             if reader.line_num > line and _swallows_rows(cells, separator):
                 raise csv.Error
-            yield line, list(map(trim, cells))
+            yield line, list(map(trimmed, cells))
             line = reader.line_num + 1
     except csv.Error:
         raise UnclosedQuoteError(name, line) from None
@@ -205,7 +205,7 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return any(row.search(cell) for cell in cells)
 
 
-def _trim(cell: str) -> str:
+def trim(cell: str) -> str:
     cell = cell.strip().strip("\ufeff\u200b")
     # Excel's way to keep a cell as text.
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell

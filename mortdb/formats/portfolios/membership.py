@@ -1,0 +1,177 @@
+"""Which rows are owed a pension on the valuation date: by their dates, and by any status."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from mortdb.actuarial.data.member_exposure import NEVER, day_number
+from mortdb.actuarial.findings import Finding
+from mortdb.errors import InputError
+from mortdb.formats.cells import labels
+from mortdb.formats.cells.labels import quoted
+from mortdb.formats.cells.numbers import is_error, is_symbol
+from mortdb.formats.options import ReadOptions
+from mortdb.formats.portfolios.column import Flags, Indices
+from mortdb.formats.portfolios.lives import LifeReader
+from mortdb.formats.portfolios.rows import PortfolioRows
+from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
+
+_STATUS_WORDS = {status.value: status for status in Status}
+# Without a personal number, a few members may be alike by chance.
+_ALIKE_BY_CHANCE = 0.2
+
+
+@dataclass(frozen=True)
+class Membership:
+    """`left_out` has the rows that are not valued, under each reason. `used` are the columns of statuses."""
+
+    left_out: dict[str, Flags]
+    paying: Flags
+    deferred: Flags
+    used: list[int]
+    findings: list[Finding]
+
+    @property
+    def in_force(self) -> Flags:
+        return ~np.logical_or.reduce(list(self.left_out.values()))
+
+
+def membership(reader: LifeReader, unread: list[int]) -> Membership:
+    """A status describes the day of the extract, so a row's own date of exit or death goes before it."""
+    rows, day = reader.rows, day_number(reader.on)
+    entry, left_on, died_on = (reader.days(field) for field in ("entry_date", "exit_date", "death_date"))
+    is_undated = (left_on == NEVER) & (died_on == NEVER)
+    said = {status: np.zeros(len(rows), dtype=bool) for status in Status}
+    used, findings = [], []
+    for position in unread:
+        statuses = _statuses(rows, position, reader.options)
+        if statuses is None:
+            continue
+        used.append(position)
+        column = rows.columns[position]
+        for status, rows_with_it in said.items():
+            rows_with_it |= column.among(text for text in statuses if statuses[text] is status) & is_undated
+        findings += _doubts(rows, position, statuses, is_undated, reader.options)
+    dead = (died_on <= day) | said[Status.DEAD]
+    left = ((left_on <= day) | said[Status.LEFT]) & ~dead
+    to_come = (entry != NEVER) & (entry > day) & ~dead & ~left
+    if to_come.any() and role_of(rows.header[rows.fields["entry_date"]]) is Role.START:
+        header = rows.header[rows.fields["entry_date"]]
+        message = (
+            f"{quoted(header)} was taken as the date of joining, so those with a later one were left out "
+            f"({rows.lines_text(to_come)}). If payment starts then, pass --map "
+            f"{quoted(f'{header}=start_year')}."
+        )
+        findings.append(Finding("start-taken-as-entry", message, place=rows.name))
+    left_out = {"had died": dead, "had left": left, "had not joined": to_come}
+    findings += _repeats(reader, dead, ~(dead | left | to_come))
+    return Membership(left_out, said[Status.PAYING], said[Status.DEFERRED], used, findings)
+
+
+def _statuses(rows: PortfolioRows, position: int, options: ReadOptions) -> dict[str, Status | None] | None:
+    """What each label of a column says, if the column is one of statuses."""
+    header, texts = rows.header[position], rows.columns[position].labels()
+    role = role_of(header, texts)
+    if role is Role.DEATH_FLAG:
+        by_flag = {True: Status.DEAD, False: Status.ALIVE, None: None}
+        return {text: _mapped_status(text, options) or by_flag[parse_flag(text)] for text in texts}
+    if role not in (Role.STATUS, Role.EXIT_CAUSE):
+        return None
+    statuses = {text: _mapped_status(text, options) or parse_status(text) for text in texts}
+    if parse_status(header) is Status.ALIVE:
+        statuses |= {text: Status.ALIVE for text in texts if parse_flag(text)}
+    return statuses
+
+
+def _mapped_status(text: str, options: ReadOptions) -> Status | None:
+    meanings = (
+        str(meant) for written, meant in options.map.items() if labels.fold(str(written)) == labels.fold(text)
+    )
+    return next((_STATUS_WORDS[word] for word in meanings if word in _STATUS_WORDS), None)
+
+
+def _doubts(
+    rows: PortfolioRows,
+    position: int,
+    statuses: dict[str, Status | None],
+    undated: Flags,
+    options: ReadOptions,
+) -> list[Finding]:
+    """Refuse "left", since a leaver may keep a paid-up pension, and warn of the labels that say nothing."""
+    column = rows.columns[position]
+    leavers = {
+        text
+        for text, status in statuses.items()
+        if status is Status.LEFT and not _mapped_status(text, options)
+    }
+    has_left = column.among(leavers) & undated
+    if has_left.any():
+        row = int(np.argmax(has_left))
+        label = column.text(row)
+        raise InputError(
+            f"{rows.place(row, position)}: {quoted(label)} may or may not be owed a pension. Pass --map "
+            f"{quoted(f'{label}=left')} to leave such rows out, or --map {quoted(f'{label}=alive')} "
+            "to value them."
+        )
+    unknown = (
+        column.where(lambda text: not statuses.get(text) and (is_error(text) or not is_symbol(text)))
+        & undated
+    )
+    if not unknown.any():
+        return []
+    label = column.text(int(np.argmax(unknown)))
+    label = "LABEL" if sum(map(str.isdigit, label)) >= 6 else label
+    message = (
+        f"the column {quoted(rows.header[position])} has statuses that are not understood, and those "
+        f"rows were valued ({rows.lines_text(unknown)}). Say what each means, as with --map "
+        f"{quoted(f'{label}=alive')}, or dead, or left."
+    )
+    return [Finding("unread-column", message, place=rows.name)]
+
+
+def _repeats(reader: LifeReader, dead: Flags, in_force: Flags) -> list[Finding]:
+    """Check the records of single members against each other. Rows by birth year are often alike."""
+    rows = reader.rows
+    findings = []
+    has_numbers = "personal_number" in rows.fields
+    if has_numbers and dead.any():
+        persons = np.where(reader.identities.valid, reader.identities.key, -1 - np.arange(len(rows)))
+        is_both = in_force & np.isin(persons, persons[dead])
+        if is_both.any():
+            message = (
+                f"members who are dead on another row were valued ({rows.lines_text(is_both)}). "
+                "Give the death on each of a member's rows."
+            )
+            findings.append(Finding("dead-and-alive", message, place=rows.name))
+    if has_numbers or "birth_date" in rows.fields:
+        repeated = in_force.copy()
+        repeated[
+            np.unique(combined([column.coded.codes for column in rows.columns]), return_index=True)[1]
+        ] = False
+        if repeated.sum() > (0 if has_numbers else _ALIKE_BY_CHANCE * in_force.sum()):
+            message = (
+                f"rows that repeat another in every column were each valued ({rows.lines_text(repeated)}). "
+                "Remove them if they are copies."
+            )
+            findings.append(Finding("repeated-rows", message, place=rows.name))
+    return findings
+
+
+def combined(codes: list[Indices]) -> Indices:
+    """One number for each combination of codes, in the order of the codes."""
+    keys = np.zeros(len(codes[0]), dtype=np.intp)
+    for column in codes:
+        size = int(column.max(initial=0)) + 1
+        if int(keys.max(initial=0)) * size >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys = keys * size + column
+    return keys
+
+
+def left_out_note(members: Membership, on: date) -> str | None:
+    counts = [f"{rows.sum():,} {reason}" for reason, rows in members.left_out.items() if rows.any()]
+    if not counts:
+        return None
+    kept = members.in_force
+    return f"valued {kept.sum():,} of {len(kept):,} rows. By {on}, {' and '.join(counts)}."
