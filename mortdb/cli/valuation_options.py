@@ -8,19 +8,22 @@ import click
 from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli.common import FILE
 from mortdb.cli.read_options import read_options
+from mortdb.cli.table_options import curve_option
 from mortdb.services.comparison.diff import DEFAULT_CAPITAL
 
+PORTFOLIO_HELP = "Member records, or a file with sex, birth_year, the yearly amount, start_age and end_age."
+date_format_option = click.option(
+    "--date-format", metavar="FORMAT", help="Of the file's dates: day-first, month-first, excel or %d/%m/%Y."
+)
 _FLAGS = (
-    click.option(
-        "--portfolio",
-        type=FILE,
-        metavar="FILE",
-        help="A file with sex, birth_year, the yearly amount and perhaps start_age.",
-    ),
+    click.option("--portfolio", type=FILE, metavar="FILE", help=PORTFOLIO_HELP),
     click.option(
         "--date", metavar="DATE", help="The valuation date. Today by default; a portfolio needs it."
     ),
-    click.option("--rate", metavar="RATE", help="1.6% or 0.016. That is the default; a portfolio needs it."),
+    click.option(
+        "--rate", metavar="RATE", help="1.6% or 0.016. That is the default; a portfolio needs it or --curve."
+    ),
+    curve_option,
     click.option(
         "--formula",
         type=click.Choice(FORMULAS),
@@ -34,6 +37,7 @@ _FLAGS = (
         show_default=True,
         help="What buys the monthly pension.",
     ),
+    date_format_option,
 )
 
 

@@ -16,7 +16,7 @@ from mortdb.actuarial.recipes.recipe_changes import Plain, RecipeChange, source_
 from mortdb.actuarial.terms import Array
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
-from mortdb.services.calculations.divisors import chosen_capital
+from mortdb.services.calculations.divisors import CurveGiven, chosen_capital
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import Valuation, movement, valuation
 from mortdb.services.results import Ref
@@ -52,12 +52,17 @@ def diff(
     portfolio: str | Path | None = None,
     date: datetime.date | str | None = None,
     rate: str | float | None = None,
+    curve: CurveGiven | None = None,
     formula: str | None = None,
     age: int | None = None,
     capital: float | str = DEFAULT_CAPITAL,
+    date_format: str | None = None,
     options: ReadOptions | None = None,
 ) -> Diff:
-    """Compare any two versions: inputs, rates, lifetimes and divisors, the liability, and the causes."""
+    """Compare any two versions: inputs, rates, lifetimes and divisors, the liability, and the causes.
+
+    A `curve`, as a file or as terms with their rates, takes the place of `rate`.
+    """
     catalogue = Catalogue(session)
     terms = valuation(
         session,
@@ -66,8 +71,10 @@ def diff(
         portfolio=portfolio,
         date=date,
         rate=rate,
+        curve=curve,
         formula=formula,
         age=age,
+        date_format=date_format,
         options=options,
     )
     return compare_versions(catalogue, first, second, terms, chosen_capital(capital) or DEFAULT_CAPITAL)
@@ -84,7 +91,7 @@ def compare_versions(
             parts.append(terms.parts(catalogue.surface(name)))
         born = {group.birth_year for group in terms.portfolio or ()} or {terms.year - terms.age}
         tell_nearest_decade(catalogue, name, sorted(born))
-    start, end = (float(own.sum()) for own in parts)
+    start, end = (float(part.sum()) for part in parts)
 
     recipes = [unfolded(catalogue, name)[1].plain() for name in names]
     path = changes(recipes[0], recipes[1], catalogue.inputs)

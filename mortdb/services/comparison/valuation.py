@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mortdb._formatting import amount, size_of, stated_percent
+from mortdb._formatting import amount, plain, size_of, stated_percent
 from mortdb.actuarial.annuities.comparison import grid, relative, shared_grid, shared_sexes
-from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, divisor
+from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
+from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, Interest, divisor
 from mortdb.actuarial.annuities.liability import Portfolio, liabilities, serving
 from mortdb.actuarial.settings import AGE, RATE
 from mortdb.actuarial.tables.rates import Surface
@@ -17,18 +18,23 @@ from mortdb.actuarial.terms import PENSION_AGE, Array
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.services.arguments import day
+from mortdb.services.calculations.divisors import CurveGiven, Rate, told_settings
 from mortdb.services.session import Session
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """`annuity` gives the divisors, and `portfolio_annuity` the liability."""
+    """`annuity` gives the divisors, and `portfolio_annuity` the liability.
+
+    `rate` is None for a curve, and `interest` words either: "at 1.6 %".
+    """
 
     on: date
     year: int
     age: int
     sexes: Sequence[str]
-    rate: float
+    rate: float | None
+    interest: str
     annuity: Annuity
     portfolio_annuity: Annuity
     portfolio: Portfolio | None = None
@@ -45,10 +51,11 @@ class Valuation:
 
     def largest_change(self, before: Array, after: Array) -> float:
         """The size of the relative change; with no portfolio the largest for any sex, so none can cancel."""
-        pairs = (
-            [(before.sum(), after.sum())] if self.portfolio is not None else zip(before, after, strict=True)
-        )
-        return max(1.0 if (size := relative(*pair)) is None else abs(float(size)) for pair in pairs)
+        if self.portfolio is not None:
+            before, after = before.sum(keepdims=True), after.sum(keepdims=True)
+        changes = [relative(*pair) for pair in zip(before.tolist(), after.tolist(), strict=True)]
+        # A rise from nothing counts as a doubling.
+        return max(1.0 if change is None else abs(change) for change in changes)
 
     @property
     def name(self) -> str:
@@ -57,9 +64,9 @@ class Valuation:
     @property
     def terms(self) -> str:
         if self.portfolio is not None:
-            return f"on {self.on}, {self.portfolio_annuity.formula} formula at {stated_percent(self.rate)}"
+            return f"on {self.on}, {self.portfolio_annuity.formula} formula {self.interest}"
         sexes = "mean of the sexes" if len(self.sexes) > 1 else self.sexes[0]
-        return f"in {self.year}, {self.annuity.formula} formula at {stated_percent(self.rate)}, {sexes}"
+        return f"in {self.year}, {self.annuity.formula} formula {self.interest}, {sexes}"
 
 
 def valuation(
@@ -70,8 +77,10 @@ def valuation(
     portfolio: str | Path | None = None,
     date: date | str | None = None,
     rate: str | float | None = None,
+    curve: CurveGiven | None = None,
     formula: str | None = None,
     age: int | None = None,
+    date_format: str | None = None,
     options: ReadOptions | None = None,
 ) -> Valuation:
     """Check the terms of a comparison, and choose those left out so that both surfaces cover them."""
@@ -80,33 +89,93 @@ def valuation(
             f"One basis is for {' and '.join(first)} and the other for {' and '.join(second)}. "
             "Compare bases that share a sex."
         )
-    if portfolio is not None and (date is None or rate is None):
-        raise InputError("A liability needs its date and its rate. Give --date 2026-12-31 --rate 1.6%, say.")
+    if portfolio is not None:
+        require_date_and_rate(date, rate, curve)
     ages, years = shared_grid(first, second)
     on = session.today() if date is None else day(date, "--date")
     if date is not None and on.year < years.start and not (grid(first).timeless and grid(second).timeless):
         raise InputError(
             f"--date is {on}, but one of the versions starts in {years.start}. Choose a later date."
         )
-    interest = DEFAULT_RATE if rate is None else RATE.read("--rate", rate)
-    groups = None
-    if portfolio is not None:
-        from mortdb.formats.portfolio import read_portfolio
-
-        read = read_portfolio(portfolio, options)
-        groups = read.groups
-        for note in read.notes:
-            session.tell(note)
+    flat = DEFAULT_RATE if rate is None else RATE.read("--rate", rate)
+    interest: Interest = flat
+    worded = f"at {stated_percent(flat)}"
+    if curve is not None:
+        settings = told_settings(
+            session, options if portfolio is None else curve_options(curve, options), rate=rate, curve=curve
+        )
+        interest, worded = settings.annuity.interest, interest_text(settings, curve)
+    groups = None if portfolio is None else portfolio_groups(session, portfolio, options, on, date_format)
     return Valuation(
         on,
         on.year if date is not None else max(on.year, years.start),
         max(PENSION_AGE, ages.start) if age is None else AGE.read("--age", age),
         sexes,
-        interest,
+        flat if curve is None else None,
+        worded,
         Annuity(formula or "payout", interest),
         Annuity(formula or "general", interest),
         groups,
     )
+
+
+def require_date_and_rate(on: date | str | None, rate: Rate | None, curve: CurveGiven | None) -> None:
+    if on is None or (rate is None and curve is None):
+        raise InputError(
+            "A liability needs its date and its rate. Give --date 2026-12-31 --rate 1.6%, say, or a --curve."
+        )
+
+
+def portfolio_groups(
+    session: Session,
+    file: str | Path,
+    options: ReadOptions | None,
+    on: date,
+    date_format: str | None = None,
+    *,
+    with_bases: bool = False,
+) -> Portfolio:
+    """Read those who are owed a pension on a date, and tell the user how the file was understood."""
+    from mortdb.formats.portfolio import read_portfolio
+
+    portfolio = read_portfolio(file, options, on=on, date_format=date_format, with_bases=with_bases)
+    for note in portfolio.notes:
+        session.tell(note)
+    session.warn(portfolio.findings)
+    return portfolio.groups
+
+
+def curve_options(curve: CurveGiven | None, options: ReadOptions | None) -> ReadOptions | None:
+    """The reading flags are the portfolio's. A curve takes `--map`, and the rest if it needs them."""
+    if options is None or not isinstance(curve, str | Path):
+        return None
+    from mortdb.formats.pairs import read_curve
+
+    only_map = ReadOptions(map=options.map)
+    try:
+        read_curve(curve, only_map)
+    except InputError:
+        return options
+    return only_map
+
+
+def interest_text(settings: DivisorSettings, curve: CurveGiven | None) -> str:
+    """The interest and what is taken off it or added, as in "at 1.6 %, plus a loading of 5 %"."""
+    if settings.rate is not None:
+        parts = [f"at {stated_percent(settings.rate)}"]
+    else:
+        parts = [
+            f"on the curve in {Path(curve).name}" if isinstance(curve, str | Path) else "on a yield curve"
+        ]
+    if settings.costs:
+        parts.append(f"less {stated_percent(settings.costs)} for costs")
+    if settings.yield_tax:
+        parts.append(f"less {stated_percent(settings.yield_tax)} for yield tax")
+    if settings.force_margin:
+        parts.append(f"with the force of interest lowered by {plain(settings.force_margin)}")
+    if settings.loading:
+        parts.append(f"plus a loading of {stated_percent(settings.loading)}")
+    return ", ".join(parts)
 
 
 def movement(terms: Valuation, before: float, after: float) -> str:

@@ -14,6 +14,7 @@ from mortdb.formats.options import ReadOptions
 from mortdb.formats.output import write_file
 from mortdb.reports.review_content import Review, ShownVersion, Subject, ValuedAt
 from mortdb.services.approval.history import show_basis
+from mortdb.services.calculations.divisors import CurveGiven
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.diff import DEFAULT_CAPITAL, compare_versions
 from mortdb.services.comparison.valuation import Valuation, valuation
@@ -48,9 +49,11 @@ def report(
     portfolio: str | Path | None = None,
     date: datetime.date | str | None = None,
     rate: str | float | None = None,
+    curve: CurveGiven | None = None,
     formula: str | None = None,
     age: int | None = None,
     capital: float = DEFAULT_CAPITAL,
+    date_format: str | None = None,
     options: ReadOptions | None = None,
 ) -> Reported:
     """Write the review page of one version, or of several side by side, as one HTML file.
@@ -81,8 +84,10 @@ def report(
         portfolio=portfolio,
         date=date,
         rate=rate,
+        curve=curve,
         formula=formula,
         age=age,
+        date_format=date_format,
         options=options,
     )
     # An age or year that was not given is one that every version covers.

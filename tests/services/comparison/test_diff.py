@@ -181,7 +181,7 @@ def test_a_proposals_impact_names_a_change_that_the_divisor_does_not_see(sqlite_
     young = build(sqlite_session, simulated.scaled("m90", {"40": 1.5, "50": 1}), basis="own")
     catalogue = Catalogue(sqlite_session)
     impact = impact_of(catalogue, catalogue.version(young), "m90@1", date(2027, 1, 1))
-    assert "But q changes by +50.0%: female" in impact
+    assert "But q changes by +50.0 %: female" in impact
 
 
 def test_a_version_built_on_another_is_explained_by_its_steps(sqlite_session):
