@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from mortdb._rows import Rows
 from mortdb.actuarial.terms import AGE_BASES, SEXES, WEIGHTS
 from mortdb.cli import common
 from mortdb.cli.common import FILE, ages_option, command, format_option, made, sex_option, tell, years_option
@@ -135,11 +136,14 @@ def list_(session: Session, form: str) -> None:
 @years_option
 @format_option
 def show(session: Session, ref: str, cells: bool, form: str, **chosen: str | None) -> None:
-    """Show what a dataset version holds and where it came from, or its cells."""
+    """Show what a dataset version holds, its origin, rating factors and findings, or its cells."""
     if cells or any(chosen.values()):
         common.show(datasets.observations(session, ref, **chosen), form)
     else:
-        common.show(datasets.show_dataset(session, ref), form)
+        about = datasets.show_dataset(session, ref)
+        if form == "table":
+            about = {key: part for key, part in about.items() if not isinstance(part, Rows) or part.rows}
+        common.show(about, form)
 
 
 @command("data check sweden --ages 30-90 --years 1985-2005")

@@ -21,7 +21,9 @@ MAX_SPLIT_CELLS = 500_000
 
 _LONGEST_LEVEL = 100
 _SEX_HEADERS = labels.spellings(labels.DIMENSIONS, "sex")
-_PERSONAL_NUMBER = re.compile(r"(?<![0-9])(?:[0-9]{6}(?:[0-9]{2})? ?[-+–] ?[0-9]{4}|[0-9]{9,12})(?![0-9])")
+_PERSONAL_NUMBER = re.compile(
+    r"(?<![0-9])(?:[0-9]{6}(?:[0-9]{2})?(?: ?[-+–] ?| )[0-9]{4}|[0-9]{9,12})(?![0-9])"
+)
 
 
 @dataclass(frozen=True)

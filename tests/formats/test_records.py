@@ -11,7 +11,8 @@ import pyarrow.parquet
 import pytest
 import xlsxwriter
 
-from mortdb.actuarial.data.member_exposure import NEVER, Members, MemberTotals, day_number
+from mortdb.actuarial.data.member_exposure import MemberTotals
+from mortdb.actuarial.data.members import NEVER, Members, day_number
 from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
@@ -75,7 +76,7 @@ def read(request, tmp_path, monkeypatch):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         reading = read_records(
             path, totals, TODAY, sex=sex, date_format=date_format, options=ReadOptions(**options)
-        )
+        ).reading
         reading.fingerprint = totals.observed and fingerprint(totals.observations())
         return reading
 

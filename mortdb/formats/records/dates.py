@@ -1,13 +1,14 @@
 """Dates as administration systems and spreadsheets write them."""
 
 import re
+import shlex
 from collections.abc import Callable
 from datetime import date, datetime
 
-from mortdb.actuarial.data.member_exposure import MEMBER_YEARS, NEVER, day_number
+from mortdb.actuarial.data.members import MEMBER_YEARS, NEVER, day_number
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import fold, quoted, vocabulary
-from mortdb.formats.cells.numbers import is_symbol
+from mortdb.formats.cells.numbers import is_error, is_symbol
 
 DAY_FIRST, MONTH_FIRST, EXCEL = "day-first", "month-first", "excel"
 
@@ -52,6 +53,8 @@ _NO_DATE = re.compile(r"nat|\\n|empty|0|0000-?00-?00|00[-./]00[-./]0000|9999-?99
 _SHORT_YEAR = re.compile(r"\d\d?[-./ ]?(?:[a-z]{3}|\d\d?)[-./ ]?\d\d")
 _SERIAL = re.compile(r"([0-9]{1,7})(?:[.,][0-9]+)?")
 _EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+# Excel counts a 29 February 1900, so its days before that are one out.
+_EXCEL_LEAP_DAY = 60
 
 
 class CellError(ValueError):
@@ -85,16 +88,22 @@ def _order(first: int, second: int) -> str | None:
     return DAY_FIRST if second <= 12 < first <= 31 else None
 
 
-def parse_date(text: str, date_format: str | None, order: Callable[[str | None], str]) -> int:
+def parse_date(
+    text: str, date_format: str | None, order: Callable[[str | None], str], date_offset: int = 0
+) -> int:
     """The day number, or NEVER for an empty cell or one that stands for "not yet".
 
     `order` is asked about a date such as 01/02/2020, and is told the order that the date itself shows.
+    `date_offset` is what a workbook's serial numbers lack, if it counts from 1904.
     """
+    if is_error(text):
+        remedy = shlex.quote(f"{text}=empty")
+        raise CellError(f"is a spreadsheet's error; correct it, or if it means no date, pass --map {remedy}")
     folded = fold(text)
     if is_symbol(folded) or _NO_DATE.fullmatch(folded):
         return NEVER
     try:
-        day = _as_told(text, date_format) or _as_written(folded, date_format, order)
+        day = _as_told(text, date_format, date_offset) or _as_written(folded, date_format, order)
     except CellError:
         raise
     except (ValueError, OverflowError):
@@ -106,10 +115,12 @@ def parse_date(text: str, date_format: str | None, order: Callable[[str | None],
     return day_number(day)
 
 
-def _as_told(text: str, date_format: str | None) -> date | None:
+def _as_told(text: str, date_format: str | None, date_offset: int) -> date | None:
     if date_format == EXCEL and (serial := _SERIAL.fullmatch(text)):
-        # Excel counts a 29 February 1900, so its days before that are one out.
-        return date.fromordinal(_EXCEL_EPOCH + int(serial[1]) + (int(serial[1]) < 60))
+        days = int(serial[1]) + date_offset
+        if days < _EXCEL_LEAP_DAY:
+            days += 1
+        return date.fromordinal(_EXCEL_EPOCH + days)
     if date_format and "%" in date_format:
         try:
             return datetime.strptime(text, date_format).date()
@@ -137,7 +148,9 @@ def _as_written(folded: str, date_format: str | None, order: Callable[[str | Non
     else:
         day, month = int(parts["day"]), int(parts["month"])
         is_month_first = is_month_first and not folded.startswith(parts["year"])
-    return date(int(parts["year"]), *((day, month) if is_month_first else (month, day)))
+    if is_month_first:
+        day, month = month, day
+    return date(int(parts["year"]), month, day)
 
 
 def _parts(folded: str) -> dict[str, str]:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -18,23 +17,13 @@ from mortdb.formats.cells import text, workbook
 from mortdb.formats.cells.numbers import Cell
 from mortdb.formats.grid import cell_text, read_grid
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.batch import Batch
+from mortdb.formats.records.batch import Batch, RecordFile
 from mortdb.formats.source import reading
 
 MAX_FILE_BYTES = 32 * 2**30
 MAX_LINE = limits.MEBIBYTE
 BATCH_BYTES = 4 * limits.MEBIBYTE
 BATCH_ROWS = 100_000
-
-
-class RecordFile(Protocol):
-    """`unit` is what a place in it is called: a line or a row."""
-
-    header: Sequence[str]
-    how: str
-    unit: str
-
-    def batches(self, positions: Sequence[int]) -> Iterator[Batch]: ...
 
 
 def sha256(path: Path) -> str:
@@ -59,17 +48,19 @@ def open_records(path: Path, is_header: Callable[[str], object], options: ReadOp
         return ParquetRecords(path)
     if workbook.is_workbook(head):
         return _Workbook(path, is_header, options)
-    return _Delimited(path, text.sniff(head, path.name, is_header, options), options)
+    return _Delimited(path, head, text.sniff(head, path.name, is_header, options), options)
 
 
-class _Delimited:
+class _Delimited(RecordFile):
     """Arrow reads each regular piece of the file. A piece with anything unusual goes row by row."""
 
     unit = "line"
 
-    def __init__(self, path: Path, dialect: text.Dialect, options: ReadOptions) -> None:
+    def __init__(self, path: Path, head: bytes, dialect: text.Dialect, options: ReadOptions) -> None:
         self._path, self._dialect, self._options = path, dialect, options
-        self.header: Sequence[str] = dialect.header
+        self.header = dialect.header
+        lines = head.decode(dialect.encoding, "replace").splitlines()
+        self.titles = [title.strip(dialect.separator) for title in lines[: dialect.header_line - 1]]
         self.how = f"{dialect.encoding}, separated by {dialect.separator!r}"
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
@@ -152,8 +143,8 @@ class _Delimited:
         try:
             for number, cells in text.split(content, self._dialect.separator, ""):
                 rows.append((line + number - 1, cells))
-        except InputError as error:
-            raise self._unclosed(line + int(re.findall(r"\d+", str(error))[0]) - 1) from None
+        except text.UnclosedQuoteError as error:
+            raise self._unclosed(line + error.line - 1) from None
         rest = content.split("\n", rows.pop()[0] - line)[-1] if rows and done < 1 else ""
         ends = [*(number for number, _ in rows[1:]), line + content.count("\n") - rest.count("\n")]
         for (number, cells), end in zip(rows, ends, strict=False):
@@ -173,17 +164,14 @@ class _Delimited:
     def _swallows_rows(self, cells: Sequence[str]) -> bool:
         """Whether a row of several lines has a cell that looks like a member, or like most of one."""
         separator = self._dialect.separator
-        return any(
-            cell.count(separator)
-            >= (2 if re.search(r"\d{6}", re.sub(r"[-./]", "", cell)) else len(self.header) - 1)
-            for cell in cells
-        )
+        for cell in cells:
+            has_date = re.search(r"\d{6}", re.sub(r"[-./]", "", cell))
+            if cell.count(separator) >= (2 if has_date else len(self.header) - 1):
+                return True
+        return False
 
     def _unclosed(self, line: int) -> InputError:
-        return InputError(
-            f"{self._path.name}, line {line}: a quotation mark is not closed, or a cell is far too long. "
-            "Correct the line."
-        )
+        return text.UnclosedQuoteError(self._path.name, line)
 
 
 def _whole(column: pa.ChunkedArray) -> pa.Array:
@@ -199,15 +187,16 @@ def _batch_of(rows: Sequence[tuple[int, Sequence[Cell]]], positions: Iterable[in
     return Batch(np.array([line for line, _ in rows], dtype=np.int64), columns, done, numbers)
 
 
-class _Workbook:
+class _Workbook(RecordFile):
     unit = "line"
 
     def __init__(self, path: Path, is_header: Callable[[str], object], options: ReadOptions) -> None:
         self._grid = grid = read_grid(path, options)
-        known = [sum(bool(is_header(cell_text(cell))) for cell in row) for row in grid.rows[:200]]
-        self._first = int(np.argmax(known)) + 1 if known else 0
-        self.header: Sequence[str] = [cell_text(cell) for cell in grid.rows[self._first - 1]] if known else []
-        self.how = grid.how
+        header = text.header_row(grid.rows, is_header)
+        self._first = header + 1
+        self.header = [cell_text(cell) for cell in grid.rows[header]] if grid.rows else []
+        self.titles = [cell_text(cell) for row in grid.rows[:header] for cell in row if cell != ""]
+        self.how, self.findings, self.date_offset = grid.how, grid.findings, grid.date_offset
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
         rows = islice(zip(self._grid.lines, self._grid.rows, strict=True), self._first, None)

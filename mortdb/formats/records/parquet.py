@@ -12,20 +12,20 @@ import pyarrow.parquet
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats import limits
-from mortdb.formats.records.batch import Batch
+from mortdb.formats.records.batch import Batch, RecordFile
 
 MAX_ROWS = 500_000_000
 MAX_CELL = 1000
 BATCH_ROWS = 100_000
 
 
-class ParquetRecords:
+class ParquetRecords(RecordFile):
     unit, how = "row", "Parquet"
 
     def __init__(self, path: Path) -> None:
         self._path = path
         with self._damage(), pyarrow.parquet.ParquetFile(path) as file:
-            self.header: Sequence[str] = file.schema_arrow.names
+            self.header = file.schema_arrow.names
             self._types, self._about = file.schema_arrow.types, file.metadata
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
@@ -48,6 +48,9 @@ class ParquetRecords:
                     )
         if done != self._about.num_rows:
             raise InputError(f"{self._path.name} is damaged: some of its rows are missing. Export it again.")
+
+    def plain_positions(self) -> Sequence[int]:
+        return [at for at, kind in enumerate(self._types) if not pa.types.is_nested(kind)]
 
     def _check_size(self, names: Sequence[str]) -> None:
         groups = [self._about.row_group(number) for number in range(self._about.num_row_groups)]

@@ -6,7 +6,9 @@ comes first, is looked up in it when the need arises.
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -15,11 +17,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mortdb.actuarial.data.member_exposure import FIRST_DAY, LAST_DAY, NEVER, Integers, Mask
+from mortdb.actuarial.data.members import FIRST_DAY, LAST_DAY, NEVER, Integers, Mask, day_number
 from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.numbers import infer_decimal, is_symbol, parse_number
+from mortdb.formats.cells.numbers import infer_decimal, is_error, is_symbol, parse_number, without_currency
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.dates import DAY_FIRST, MONTH_FIRST, CellError, order_shown, parse_date
 
@@ -54,15 +56,30 @@ def distinct(texts: pa.Array) -> tuple[list[str], Integers]:
     return [text.strip(_PADDING) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
 
 
+def mapped(header: str, meaning: str) -> str:
+    """The flag that gives a header or a label its meaning, as a message shows it."""
+    return f"--map {shown(f'{header[:40]}={meaning}')}"
+
+
 class CellReader:
     """`survey(names)` goes through the different texts of those columns, from the top of the file."""
 
     def __init__(
-        self, survey: Callable[[Iterable[str]], Iterator[str]], date_format: str | None, options: ReadOptions
+        self,
+        survey: Callable[[Iterable[str]], Iterator[str]],
+        date_format: str | None,
+        options: ReadOptions,
+        date_offset: int = 0,
     ) -> None:
+        self._date_offset = date_offset
         self._survey, self._date_format, self._options = survey, date_format, options
         self._date = lru_cache(maxsize=2**18)(self._read_date)
         self._blanks = {labels.fold(str(text)) for text, meant in options.map.items() if meant == "empty"}
+        # A placeholder that is named as 1900-01-01 is one however the file writes that day.
+        self._blank_days: set[int] = set()
+        for text in self._blanks:
+            with suppress(ValueError):
+                self._blank_days.add(day_number(date.fromisoformat(text)))
         self.remarks: list[str] = []
 
     def dates(self, texts: pa.Array) -> Parsed:
@@ -85,23 +102,26 @@ class CellReader:
                     digits = pc.replace_substring(texts.filter(pa.array(plain)), ",", ".")
                     amounts[plain] = pc.cast(digits, pa.float64()).to_numpy()
         left = np.isnan(amounts)
+        if not left.any():
+            return Parsed(amounts, {})
         rest = _parse_each(pc.if_else(left, texts, ""), self._read_amount, np.nan, np.float64)
         return Parsed(np.where(left, rest.values, amounts), rest.faults)
 
     def _read_date(self, text: str) -> int:
         if self._blanks and labels.fold(text) in self._blanks:
             return NEVER
-        return parse_date(text, self._date_format, self._settle_order)
+        day = parse_date(text, self._date_format, self._settle_order, self._date_offset)
+        return NEVER if day in self._blank_days else day
 
-    def _settle_order(self, own: str | None) -> str:
+    def _settle_order(self, order: str | None) -> str:
         if self._order is None:
             raise UnclearError(
                 "could have the day or the month first, and no date in the file shows which. "
                 f"Pass --date-format {DAY_FIRST} or --date-format {MONTH_FIRST}."
             )
-        if own not in (None, self._order):
+        if order not in (None, self._order):
             raise UnclearError(
-                f"is {own}, but other dates in the file are {self._order}. Write all dates in one way."
+                f"is {order}, but other dates in the file are {self._order}. Write all dates in one way."
             )
         return self._order
 
@@ -140,8 +160,7 @@ class CellReader:
         return sexes
 
     def _read_amount(self, text: str) -> float:
-        text = _without_currency(text)
-        if is_symbol(text):
+        if is_symbol(without_currency(text)) and not is_error(text):
             return np.nan
         has_mark = "." in text or "," in text
         marks = (self._decimal if has_mark else ".") or ".,"
@@ -158,11 +177,7 @@ class CellReader:
 
     @cached_property
     def _decimal(self) -> str | None:
-        return self._options.decimal or infer_decimal(map(_without_currency, self._survey(["amount"])))
-
-
-def _without_currency(text: str) -> str:
-    return re.sub(r"^kr\.?\s*|\s*kr\.?$", "", text, flags=re.IGNORECASE)
+        return self._options.decimal or infer_decimal(self._survey(["amount"]))
 
 
 def _iso_days(texts: pa.Array) -> Integers | None:

@@ -1,25 +1,23 @@
 """Import member records as deaths and exposure. Only the totals are stored."""
 
+from collections.abc import Sequence
 from os import PathLike
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mortdb.actuarial.data.member_exposure import MemberTotals
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import SEX, one_of
 from mortdb.actuarial.terms import AGE_BASES, WEIGHTS, parse_span, span_text, spans_text
 from mortdb.errors import InputError
+from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import SourceFile, user_path
 from mortdb.services.data.data_import import Preview, preview, tell_changes
 from mortdb.services.data.data_review import tell_findings
-from mortdb.services.data.datasets import newest_dataset, store_dataset
+from mortdb.services.data.datasets import dropped_factors, newest_dataset, store_dataset, tell_factors
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
-
-if TYPE_CHECKING:
-    from mortdb.formats.records.members import MemberReading
 
 _LISTED_ROWS = 50
 
@@ -33,6 +31,7 @@ def import_records(
     age_basis: str | None = None,
     weight: str | None = None,
     sex: str | None = None,
+    factors: Sequence[str] = (),
     skip_invalid: bool = False,
     date_format: str | None = None,
     description: str = "",
@@ -43,11 +42,11 @@ def import_records(
     """Store the next version of a dataset from a file with one row for each person or policy.
 
     The age basis and the weight default to those of the version before, or to `last-birthday` and `lives`.
+    Each of `factors` keeps a split: `product`, `amount=50000,150000`, `duration=1,2` (years since entry).
     An impossible row stops the import unless `skip_invalid` is set. With `dry_run` nothing is stored, and
     the list of impossible rows is not cut short.
     """
-    from mortdb.formats.records.members import read_records
-    from mortdb.formats.records.values import shown
+    from mortdb.formats.records.members import read_records, totals_for
 
     window, earlier = parse_span(years, "years"), newest_dataset(session, name)
     if window[-1] >= session.today().year:
@@ -55,34 +54,37 @@ def import_records(
             f"--years {span_text(window)} takes in {window[-1]}, which has not ended, so members would get "
             f"exposure for days still to come. End the years in {session.today().year - 1} or earlier."
         )
-    totals = MemberTotals(
+    rating_factors = parse_factors(factors)
+    totals = totals_for(
         window,
         one_of(*AGE_BASES).read("--age-basis", age_basis or (earlier.age_basis if earlier else AGE_BASES[0])),
         one_of(*WEIGHTS).read("--weight", weight or (earlier.weight if earlier else WEIGHTS[0])),
+        rating_factors,
     )
-    reading = read_records(
+    counted = read_records(
         user_path(file),
         totals,
         session.today(),
         sex=None if sex is None else SEX.read("--sex", sex),
         date_format=date_format,
+        factors=rating_factors,
         options=options,
         progress=session.progress,
     )
-    columns = (
-        meaning if header == meaning else f"{meaning} from {shown(header)}"
-        for meaning, header in reading.columns.items()
-    )
-    session.tell(f"{reading.name} ({reading.how}): {', '.join(columns)}.")
+    reading = counted.reading
+    session.tell(reading.summary)
     if invalid := reading.reasons.total():
-        listing = _impossible_rows(reading, None if dry_run else _LISTED_ROWS)
+        if dry_run:
+            listing = reading.impossible_rows(None)
+        else:
+            listing = reading.impossible_rows(_LISTED_ROWS, " (--dry-run lists them)")
         if not skip_invalid:
             raise InputError(f"{listing}\nCorrect the file, or pass --skip-invalid to leave such rows out.")
         session.tell(f"{listing}\nThese are left out.")
         description = f"{description} (impossible rows left out: {invalid:,} of {reading.records:,})".strip()
     for remark in reading.remarks:
         session.tell(remark)
-    observations = totals.observations()
+    observations = counted.observations()
     if "unisex" in observations.sexes and len(observations.sexes) > 1:
         raise InputError(
             f"{reading.name} has both unisex members and women or men. Pass --sex unisex to pool them all."
@@ -91,9 +93,15 @@ def import_records(
         f"Records: {reading.records:,}. Observed in {span_text(window)}: {totals.observed:,}. "
         f"Deaths: {totals.deaths:,}. Counted by {totals.weight}, with the age basis {totals.age_basis}."
     )
-    _tell_years_without_deaths(session, observations, totals.deaths)
+    tell_factors(session, observations)
+    findings = [
+        *reading.findings,
+        *_years_without_deaths(observations, totals.deaths),
+        *dropped_factors(session, observations, earlier),
+    ]
+    session.warn(findings)
     tell_changes(session, observations, earlier)
-    findings = tell_findings(session, observations, flows=False)
+    findings += tell_findings(session, observations, flows=False)
     if dry_run:
         return preview(name, observations, earlier)
     files = [SourceFile("records", reading.name, reading.sha256)]
@@ -102,21 +110,7 @@ def import_records(
     )
 
 
-def _impossible_rows(reading: "MemberReading", most: int | None) -> str:
-    count, listed = reading.reasons.total(), reading.faults[:most]
-    lines = [
-        f"{reading.name}: {count:,} of {reading.records:,} rows {'is' if count == 1 else 'are'} impossible."
-    ]
-    lines += [f"  {reading.unit} {line}: {reason}" for line, reason in listed]
-    if count > len(listed):
-        lines.append(
-            f"  and {count - len(listed):,} more{'' if most is None else ' (--dry-run lists them)'}."
-        )
-        lines += ["In all:", *(f"  {rows:,}: {reason}" for reason, rows in reading.reasons.most_common())]
-    return "\n".join(lines)
-
-
-def _tell_years_without_deaths(session: Session, observations: Observations, count: int) -> None:
+def _years_without_deaths(observations: Observations, count: int) -> list[Finding]:
     """A register that has lost its dead, or was drawn before the window ended, gives rates far too low."""
     deaths, exposure = (
         sum(counts.sum(axis=0) for counts in measure.values())
@@ -124,8 +118,10 @@ def _tell_years_without_deaths(session: Session, observations: Observations, cou
     )
     expected = count * exposure / np.sum(exposure)
     empty = np.array(observations.years)[(deaths == 0) & ((expected >= 10) | (count == 0))]
-    if len(empty):
-        session.tell(
-            f"Warning: nobody died in {spans_text(empty)}. Check that the file keeps the members who have "
-            "died, for all of --years."
-        )
+    if not len(empty):
+        return []
+    message = (
+        f"nobody died in {spans_text(empty)}. Check that the file keeps the members who have died, for all "
+        "of --years."
+    )
+    return [Finding("no-deaths", message)]

@@ -6,7 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from mortdb.actuarial.data.member_exposure import NEVER, Members, MemberTotals, day_number
+from mortdb.actuarial.data.member_exposure import MemberTotals
+from mortdb.actuarial.data.members import NEVER, Members, day_number
 from mortdb.actuarial.terms import AGE_BASES, SEXES, WEIGHTS
 from mortdb.errors import InputError
 

@@ -1,0 +1,185 @@
+"""Records checked against each other: repeated rows, and a person who is both dead and alive.
+
+Rows are compared by 64-bit hashes, so that ten million of them fit in memory.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mortdb.actuarial.data.members import Integers
+from mortdb.actuarial.terms import SEXES
+from mortdb.formats.records.rows import MemberBatch
+
+MOST_COMPARED = 12_000_000
+
+Hashes = NDArray[np.uint64]
+
+_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_SEX_BITS = np.uint64(2)
+_LONGEST_IDENTIFIER = 64
+_NO_IDENTIFIER = pa.array(["", "0", "-", "NA", "N/A", "NULL", "null", "None", "nan", "#N/A"])
+
+
+def _mixed(*columns: NDArray[Any]) -> Hashes:
+    hashes = np.ones(len(columns[0]), np.uint64)
+    for column in columns:
+        hashes ^= hashes >> np.uint64(29)
+        hashes += column.astype(np.uint64, copy=False)
+        hashes *= _MULTIPLIER
+    return hashes ^ (hashes >> np.uint64(32))
+
+
+def _text_hashes(texts: pa.Array) -> Hashes:
+    """A hash of each text, or 0 for none. The bytes are taken eight at a time, from Arrow's buffer."""
+    texts = pc.utf8_trim_whitespace(texts)
+    _, offsets, data = texts.buffers()
+    ends = np.frombuffer(offsets, np.int32)[texts.offset : texts.offset + len(texts) + 1]
+    lengths = np.diff(ends)
+    padded = (data.to_pybytes() if data else b"") + bytes(_LONGEST_IDENTIFIER + 8)
+    words = np.ndarray(len(padded) - 7, "<u8", padded, strides=(1,))
+    masks = np.array([2 ** (8 * size) - 1 for size in range(9)], np.uint64)
+    hashes = lengths.astype(np.uint64)
+    for start in range(0, min(int(lengths.max()), _LONGEST_IDENTIFIER), 8):
+        word = words[ends[:-1] + start] & masks[np.clip(lengths - start, 0, 8)]
+        hashes = np.where(lengths > start, _mixed(hashes, word), hashes)
+    return np.where(np.asarray(pc.is_in(texts, _NO_IDENTIFIER)), np.uint64(0), hashes)
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """How many rows repeat an earlier one. `lines` are those of one row and its repeat."""
+
+    count: int
+    lines: tuple[int, int]
+
+
+class RowComparison:
+    """Gathers what is needed of each row. `identifiers` are the columns of members' and policies' numbers."""
+
+    def __init__(self, identifiers: dict[int, str], window: range) -> None:
+        self._identifiers, self._window = identifiers, window
+        self._telling: list[int] | None = None
+        self._parts: dict[str, list[NDArray[Any]]] = {}
+        self.rows = 0
+
+    def add(self, batch: MemberBatch) -> None:
+        if self.rows >= MOST_COMPARED:
+            return
+        members = batch.members
+        last = np.minimum(np.minimum(members.exit, members.death), self._window[-1])
+        is_observed = np.maximum(members.entry, self._window.start) <= last
+        self.rows += len(members)
+        numbers = {at: _text_hashes(batch.cells.columns[at]) for at in self._identifiers}
+        if self._telling is None:
+            # A column headed "policy" may hold a few kinds of policy. Numbers differ as much as birthdays do.
+            births = len(np.unique(members.birth))
+            self._telling = [at for at, hashes in numbers.items() if 2 * len(np.unique(hashes)) > births]
+        persons = [numbers[at] for at in self._telling if self._identifiers[at] == "member_id"]
+        identifiers = [numbers[at] for at in self._telling]
+        if batch.persons is not None:
+            persons.insert(0, batch.persons.astype(np.uint64))
+            identifiers.append(persons[0])
+        life = _mixed(members.birth, members.entry, *numbers.values(), *persons[:1])
+        amounts = [] if members.amount is None else [members.amount.view(np.uint64)]
+        self._keep(
+            line=batch.cells.lines.astype(np.uint32),
+            is_observed=is_observed,
+            is_identified=np.any([hashes != 0 for hashes in identifiers], axis=0) & is_observed,
+            life=life << _SEX_BITS | members.sex.astype(np.uint64),
+            rest=_mixed(members.exit, members.death, *amounts).astype(np.uint32),
+        )
+        if persons:
+            person = np.where(persons[0] != 0, _mixed(persons[0], members.birth), np.uint64(0))
+            self._keep(person=person, last=last, death=members.death)
+
+    def _keep(self, **columns: NDArray[Any]) -> None:
+        for name, values in columns.items():
+            self._parts.setdefault(name, []).append(values)
+
+    def _column(self, name: str) -> NDArray[Any]:
+        if len(self._parts[name]) > 1:
+            self._parts[name] = [np.concatenate(self._parts[name])]
+        return self._parts[name][0]
+
+    def repeated_lives(self) -> Repeats | None:
+        """Rows with the same numbers, sex, birth and entry as another, which count the same time twice."""
+        return self._repeats(self._column("life"))
+
+    def repeated_rows(self) -> Repeats | None:
+        """Those that also have the same exit, death and amount."""
+        return self._repeats(self._column("life") + (self._column("rest").astype(np.uint64) << _SEX_BITS))
+
+    def _repeats(self, keys: Hashes) -> Repeats | None:
+        is_identified = self._column("is_identified")
+        for rows, may_be_chance in (
+            (is_identified, False),
+            (self._column("is_observed") & ~is_identified, True),
+        ):
+            ordered = keys[rows]
+            ordered.sort()
+            is_repeat = ordered[1:] == ordered[:-1]
+            if is_repeat.any() and (not may_be_chance or _is_beyond_chance(ordered, int(is_repeat.sum()))):
+                lines = self._column("line")[rows & (keys == ordered[np.argmax(is_repeat)])]
+                return Repeats(int(is_repeat.sum()), (int(lines[0]), int(lines[1])))
+        return None
+
+    def rows_of_one_person(self) -> int:
+        """How many rows are of somebody who has another."""
+        if "person" not in self._parts:
+            return 0
+        persons = np.sort(self._column("person"))
+        return int(((persons[1:] == persons[:-1]) & (persons[1:] != 0)).sum())
+
+    def outliving(self) -> Repeats | None:
+        """Rows that go on to or past the day on which another row has the same person die."""
+        if "person" not in self._parts:
+            return None
+        person, last, death = (self._column(name) for name in ("person", "last", "death"))
+        dead = np.flatnonzero((death <= self._window[-1]) & (person != 0))
+        if not len(dead):
+            return None
+        dead = dead[np.lexsort((death[dead], person[dead]))]
+        dead_persons = person[dead]
+        rows = np.flatnonzero(np.asarray(pc.is_in(pa.array(person), pa.array(dead_persons))))
+        earliest = dead[np.searchsorted(dead_persons, person[rows])]
+        outlives = (last[rows] >= death[earliest]) & (death[rows] != death[earliest])
+        outlives &= self._column("is_observed")[rows]
+        if not outlives.any():
+            return None
+        first, line = np.argmax(outlives), self._column("line")
+        return Repeats(int(outlives.sum()), (int(line[earliest[first]]), int(line[rows[first]])))
+
+
+def _is_beyond_chance(ordered: Hashes, repeats: int) -> bool:
+    """Whether rows with no number repeat more than unrelated members' dates would coincide.
+
+    A coincidence is as likely between a woman and a man as within a sex, so those pairs measure the chance.
+    """
+    if repeats < len(ordered) / 100:
+        return False
+    sizes = _run_lengths(ordered)
+    if len(sizes) > 1 and np.gcd.reduce(sizes) > 1:
+        return True
+    shares = np.bincount((ordered % np.uint64(4)).astype(np.intp), minlength=len(SEXES)) / len(ordered)
+    same_sex = float(np.sum(shares**2))
+    within = _pairs(sizes)
+    between = _pairs(_run_lengths(ordered >> _SEX_BITS)) - within
+    if len(ordered) <= 50 and not between:
+        return repeats >= len(ordered) / 10
+    if same_sex == 1:
+        return False
+    odds = same_sex / (1 - same_sex)
+    return bool(within > 1.5 * odds * between + 4 * np.sqrt(odds * (within + between)))
+
+
+def _run_lengths(ordered: Hashes) -> Integers:
+    return np.diff(np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]])))
+
+
+def _pairs(sizes: Integers) -> int:
+    return int(np.sum(sizes * (sizes - 1) // 2))
