@@ -14,6 +14,7 @@ from mortdb.actuarial.data.day_sums import DaySums, Term
 from mortdb.actuarial.data.members import (
     FIRST_DAY,
     MEMBER_YEARS,
+    NEVER,  # noqa: F401
     Days,
     Integers,
     Mask,
