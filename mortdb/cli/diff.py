@@ -9,6 +9,7 @@ import click
 from mortdb import _formatting
 from mortdb._formatting import amount, size_of, stated_percent
 from mortdb._rows import Rows
+from mortdb.actuarial.recipes.attribution import JOINED
 from mortdb.actuarial.settings import LIMIT
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show, tell
 from mortdb.cli.printing import printable, table_text
@@ -77,9 +78,13 @@ def _causes(result: service.Diff) -> Iterator[str]:
     inputs = result.inputs.records()
     rows = []
     for part in result.attribution.records():
-        own = next((row for row in inputs if row["input"] == part["cause"]), None)
-        inputs = [row for row in inputs if row is not own]
-        what = " -> ".join(filter(None, (own["from"], own["to"]))) if own else ""
+        explained = []
+        for cause in part["cause"].split(JOINED):
+            change = next((row for row in inputs if row["input"] == cause), None)
+            if change:
+                inputs.remove(change)
+                explained.append(" -> ".join(filter(None, (change["from"], change["to"]))))
+        what = "; ".join(explained)
         what = what if len(what) <= 64 else f"{what[:61]}..."
         rows.append((f"{part['order']}. {part['cause']}", _signed(part["relative"]), what))
     if rows:
@@ -94,12 +99,12 @@ def _by_decade(liability: dict[str, Any]) -> str:
     changes = {(group["sex"], group["birth_decade"]): _signed(group["relative"]) for group in groups}
     rows = [
         (
-            own["sex"],
-            amount(own["to"]),
-            _signed(own["relative"]),
-            *(changes.get((own["sex"], d)) for d in decades),
+            total["sex"],
+            amount(total["to"]),
+            _signed(total["relative"]),
+            *(changes.get((total["sex"], d)) for d in decades),
         )
-        for own in liability["by_sex"].records()
+        for total in liability["by_sex"].records()
     ]
     return _table(("Liability", "to", "  change", *(f"{decade}s".rjust(8) for decade in decades)), rows)
 
@@ -114,7 +119,7 @@ def _measures(result: service.Diff) -> str:
             cells.setdefault(f"{row['sex']}, {row['table']}", []).append(text)
     heads = (f"At {summary['age']} in {summary['year']}", "remaining lifetime", "divisor")
     return _table(
-        (*heads, f"monthly for {summary['capital']:,.0f}"), [(key, *own) for key, own in cells.items()]
+        (*heads, f"monthly for {summary['capital']:,.0f}"), [(key, *texts) for key, texts in cells.items()]
     )
 
 
@@ -127,9 +132,10 @@ def _rates(rates: dict[str, Any], year: int) -> Iterator[str]:
         bands = [band for band in bands if band in _BANDS] or bands
         by_sex: dict[str, list[str]] = {}
         for row in now:
-            by_sex.setdefault(row["sex"], []).extend([_signed(row["relative"])] * (row["ages"] in bands))
+            if row["ages"] in bands:
+                by_sex.setdefault(row["sex"], []).append(_signed(row["relative"]))
         yield _table(
-            (f"q in {year}", *(b.rjust(8) for b in bands)), [(sex, *own) for sex, own in by_sex.items()]
+            (f"q in {year}", *(b.rjust(8) for b in bands)), [(sex, *cells) for sex, cells in by_sex.items()]
         )
         yield (
             f"The largest change in q is {_signed(largest['relative'])}: "

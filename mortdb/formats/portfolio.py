@@ -1,11 +1,9 @@
 """A portfolio file: yearly pensions by sex and birth, one row for each member or for each group."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -16,23 +14,21 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.cells.numbers import infer_decimal
 from mortdb.formats.cells.qualifiers import parse_frequency
 from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices, PortfolioColumn
-from mortdb.formats.portfolios.fields import amount_factor, check_headers, says_yearly
+from mortdb.formats.portfolios.fields import amount_factor, check_headers
 from mortdb.formats.portfolios.lives import LifeReader
 from mortdb.formats.portfolios.membership import Membership, combined, left_out_note, membership
+from mortdb.formats.portfolios.other_columns import judge_others, selected_rows
 from mortdb.formats.portfolios.rows import PortfolioRows, read_rows
 from mortdb.formats.portfolios.totals import check_totals, find_totals
 from mortdb.formats.source import Readable, load
-from mortdb.formats.unread import Role, Unread, currencies, judge_unread, role_of
 
-_LIKE_START_AGE = re.compile(r"(?=.*(?:\bage\b|alder))(?=.*(?:start|fr[oa]|pay|retir|pens|ut[bt]|udb))")
-_AGE_WORD = re.compile(r"\bage\b|alder")
 # No old-age pension is paid before this age, in Sweden or Denmark.
 _EARLIEST_PENSION_AGE = 55
 
@@ -67,7 +63,7 @@ def read_portfolio(
     source, options, on = load(file), options or ReadOptions(), on or date.today()
     rows = _with_needed_fields(read_rows(source, options), with_bases)
     notes: list[str] = []
-    rows, selected = _selected(rows, options, notes)
+    rows, selected = selected_rows(rows, options, notes)
     others = [position for position in rows.unread(options) if position not in selected]
     factor = amount_factor(rows.name, rows.header[rows.fields["amount"]], rows.captions, options)
     figures = [rows[field].marked() for field in ("amount", "start_age", "end_age") if field in rows.fields]
@@ -82,7 +78,7 @@ def read_portfolio(
     valued = rows.only(members.in_force)
     if not len(valued):
         raise InputError(f"{rows.name}: nobody in it was a member on {on}. Check the date and the file.")
-    unread = _judge_others(valued, [position for position in others if position not in members.used], options)
+    unread = judge_others(valued, [position for position in others if position not in members.used], options)
     if len(totals):
         amounts = rows.numbers("amount", decimal)
         check_totals(totals, reader.sexes(), reader.birth_years(), amounts, options, decimal)
@@ -123,40 +119,6 @@ def _with_needed_fields(rows: PortfolioRows, with_bases: bool) -> PortfolioRows:
     return replace(rows, fields=fields)
 
 
-def _selected(rows: PortfolioRows, options: ReadOptions, notes: list[str]) -> tuple[PortfolioRows, list[int]]:
-    """The rows that `--select` keeps, and the columns in which it chose a single label."""
-    settled = []
-    for name, wanted in options.selections().items():
-        headers = [labels.squeezed(header) for header in rows.header]
-        position = (
-            headers.index(labels.squeezed(name))
-            if labels.squeezed(name) in headers
-            else rows.fields.get(name)
-        )
-        if position is None:
-            raise InputError(
-                f"{rows.name} has no column {quoted(name)} to select from. It has {listed(rows.header, 12)}."
-            )
-        column, kept = rows.columns[position], np.zeros(len(rows), dtype=bool)
-        for label in wanted:
-            matches = column.where(partial(_is_same, label, by_sex=position == rows.fields.get("sex")))
-            if not matches.any():
-                raise InputError(
-                    f"{rows.name} has no {quoted(label)} in the column {quoted(name)}. Check --select."
-                )
-            kept |= matches
-        notes.append(f"selected {kept.sum():,} of {len(rows):,} rows by {quoted(name)}.")
-        rows = rows.only(kept)
-        if len(wanted) == 1 and role_of(rows.header[position]) in (Role.SCENARIO, Role.VALUATION_DATE, None):
-            settled.append(position)
-    return rows, settled
-
-
-def _is_same(label: str, text: str, *, by_sex: bool) -> bool:
-    sex = labels.parse_sex(label) if by_sex else None
-    return fold(text) == fold(label) or (sex is not None and labels.parse_sex(text) == sex)
-
-
 def _filled_down(rows: PortfolioRows, notes: list[str]) -> PortfolioRows:
     """In a pivot table, the sex or the outer label is given once for the rows below it."""
     if not len(rows) or not {"sex", "birth_year"} <= rows.fields.keys():
@@ -171,50 +133,6 @@ def _filled_down(rows: PortfolioRows, notes: list[str]) -> PortfolioRows:
                 fill_down([cell_text(cells[code]) for code in codes])
             )
     return replace(rows, columns=columns)
-
-
-def _judge_others(rows: PortfolioRows, others: list[int], options: ReadOptions) -> Unread:
-    """Refuse, or warn of, the columns that would change the liability if they were understood."""
-    if "currency" in rows.fields:
-        if len(used := currencies(filter(None, rows["currency"].labels()))) > 1:
-            header = rows.header[rows.fields["currency"]]
-            choice = f"{header}={rows['currency'].text(0)}"
-            raise InputError(
-                f"{rows.name} has amounts in {listed(sorted(used))}. Value one currency at a time, as with "
-                f"--select {quoted(choice)}."
-            )
-        judge_unread(rows.name, {rows.header[rows.fields["currency"]]: rows["currency"].labels()})
-    matters = set(Role)
-    if rows.fields.keys() & {"start_age", "start_year"}:
-        matters.remove(Role.START)
-    if says_yearly(rows.header[rows.fields["amount"]], options):
-        matters.remove(Role.FREQUENCY)
-    texts: dict[str, list[str]] = {}
-    for position in others:
-        header, values = rows.header[position], rows.columns[position].labels()
-        _refuse_what_can_be_mapped(rows.name, header, values, matters)
-        texts[header] = [*texts.get(header, ()), *values]
-    return judge_unread(rows.name, texts, matters)
-
-
-def _refuse_what_can_be_mapped(name: str, header: str, values: list[str], matters: set[Role]) -> None:
-    role = role_of(header, values)
-    if role is Role.END and _AGE_WORD.search(fold(header)) and any(values):
-        doubt, field = "may be the age at which payment ends", "end_age"
-    elif Role.START in matters and role is not Role.END and _LIKE_START_AGE.match(fold(header)):
-        doubt, field = "may be the age at which payment starts", "start_age"
-    elif (
-        role is Role.FREQUENCY
-        and role in matters
-        and any(parse_frequency(text) not in (None, 1) for text in values)
-    ):
-        doubt, field = "may mean that each amount is one payment, and not a year's", "payments_per_year"
-    else:
-        return
-    raise InputError(
-        f"{name}: {quoted(header)} {doubt}. If so, pass --map {quoted(f'{header}={field}')}, and otherwise "
-        f"--map {quoted(f'{header}=ignore')}."
-    )
 
 
 @dataclass(frozen=True)

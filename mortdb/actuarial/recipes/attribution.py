@@ -25,10 +25,14 @@ from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import overlap, span_text, spans_text
 from mortdb.errors import FitError, InputError
 
+# Between the causes of changes that could only be valued together.
+JOINED = " and "
 # Marks a dataset cut back to some of its years. No dataset's name can hold it.
 _CUT = " in "
 # A rebuilt value this close to the stored one differs by floating point alone.
 _ROUNDING = 1e-8
+# A dataset's version in the first recipe, and in the second.
+_Versions = tuple[str, str]
 
 
 def changes(first: Plain, second: Plain, inputs: Inputs) -> list[RecipeChange]:
@@ -43,12 +47,12 @@ def changes(first: Plain, second: Plain, inputs: Inputs) -> list[RecipeChange]:
             RecipeChange("another source", source_text(source), source_text(target), target, target_steps)
         ]
     update = _DataUpdate(first, second, inputs)
-    found = [*update.revised_data(), *update.new_years()]
+    path = [*update.revised_data(), *update.new_years()]
     source, steps = update.recipe()
     if "model" in source and source["data"] != target["data"]:
         before, source = source["data"], {**source, "data": target["data"]}
-        found.append(RecipeChange("another dataset", before, target["data"], source, steps))
-    return [*found, *source_changes(source, target, steps), *step_changes(target, steps, target_steps)]
+        path.append(RecipeChange("another dataset", before, target["data"], source, steps))
+    return [*path, *source_changes(source, target, steps), *step_changes(target, steps, target_steps)]
 
 
 class _DataUpdate:
@@ -57,15 +61,17 @@ class _DataUpdate:
     def __init__(self, first: Plain, second: Plain, inputs: Inputs) -> None:
         paired = aligned(tuple(first.get("step", ())), tuple(second.get("step", ())))
         pairs = [(first["source"], second["source"]), *paired]
-        self._tables = [(dict(own), other or {}) for own, other in pairs if own is not None]
+        self._original = [(table, target or {}) for table, target in pairs if table is not None]
+        self._tables = [(dict(table), target) for table, target in self._original]
         self._dataset = inputs.dataset
         old_refs, new_refs = (parse_recipe(recipe).references()[0] for recipe in (first, second))
         # For each pair of versions, the tables and keys that name them.
-        self._places: dict[tuple[str, str], list[tuple[dict[str, Any], str]]] = {}
-        for own, other in self._tables:
-            for key, old in own.items():
-                if old in old_refs and (new := other.get(key)) in new_refs and self._follows(old, new):
-                    self._places.setdefault((old, new), []).append((own, key))
+        self._places: dict[_Versions, list[tuple[dict[str, Any], str]]] = {}
+        for table, target in self._tables:
+            for key, old in table.items():
+                new = target.get(key, "")
+                if old in old_refs and new in new_refs and self._follows(old, new):
+                    self._places.setdefault((old, new), []).append((table, key))
 
     def _follows(self, old: str, new: str) -> bool:
         same_name = old != new and _name(old) == _name(new)
@@ -73,7 +79,7 @@ class _DataUpdate:
 
     def recipe(self) -> tuple[Plain, tuple[Plain, ...]]:
         """The source and steps as they now stand."""
-        source, *steps = (dict(own) for own, _ in self._tables)
+        source, *steps = (dict(table) for table, _ in self._tables)
         return source, tuple(steps)
 
     def revised_data(self) -> Iterator[RecipeChange]:
@@ -86,21 +92,40 @@ class _DataUpdate:
                 yield self._change("revised data", old_ref, f"{new_ref}: {revised}")
 
     def new_years(self) -> Iterator[RecipeChange]:
-        for (old_ref, new_ref), places in self._places.items():
-            old, new = self._dataset(old_ref).years, self._dataset(new_ref).years
-            for table, key in places:
-                table[key] = new_ref
-            if old == new:
+        """A portfolio's lives move with its amounts, since a step needs both to cover the same years."""
+        lives_of = self._lives_of_amounts()
+        for pair in self._places:
+            if pair in lives_of.values():
                 continue
-            for own, other in self._tables:
-                if own.get("data") == new_ref and "years" in own and "years" in other:
-                    own["years"] = _moved_window(own["years"], other["years"], old, new)
-            if added := spans_text(set(new) - set(old)):
-                yield self._change("new years", old_ref, f"{new_ref} adds {added}")
-            else:
-                yield self._change(
-                    "fewer years", old_ref, f"{new_ref} drops {spans_text(set(old) - set(new))}"
-                )
+            together = [pair, lives_of[pair]] if pair in lives_of else [pair]
+            moves = [move for move in map(self._move, together) if move]
+            if moves:
+                cause, old_ref, _ = moves[0]
+                yield self._change(cause, old_ref, "; ".join(text for _, _, text in moves))
+
+    def _lives_of_amounts(self) -> dict[_Versions, _Versions]:
+        lives_of = {}
+        for before, after in self._original:
+            amounts, lives = ((before.get(key, ""), after.get(key, "")) for key in ("data", "lives"))
+            is_free = amounts not in lives_of.values() and lives not in lives_of
+            if amounts != lives and is_free and amounts in self._places and lives in self._places:
+                lives_of[amounts] = lives
+        return lives_of
+
+    def _move(self, pair: _Versions) -> tuple[str, str, str] | None:
+        """Go over to the whole new version. If its years differ, give the cause, the old version and how."""
+        old_ref, new_ref = pair
+        old, new = self._dataset(old_ref).years, self._dataset(new_ref).years
+        for table, key in self._places[pair]:
+            table[key] = new_ref
+        if old == new:
+            return None
+        for table, target in self._tables:
+            if table.get("data") == new_ref and "years" in table and "years" in target:
+                table["years"] = _moved_window(table["years"], target["years"], old, new)
+        if added := spans_text(set(new) - set(old)):
+            return "new years", old_ref, f"{new_ref} adds {added}"
+        return "fewer years", old_ref, f"{new_ref} drops {spans_text(set(old) - set(new))}"
 
     def _change(self, cause: str, old_ref: str, after: str) -> RecipeChange:
         named = f"{cause} in {_name(old_ref)}" if len(self._places) > 1 else cause
@@ -111,14 +136,14 @@ def _name(ref: str) -> str:
     return ref.partition("@")[0]
 
 
-def _moved_window(own: str, target: str, old: range, new: range) -> str:
+def _moved_window(window: str, target: str, old: range, new: range) -> str:
     """The part of a change of window that only takes in the new years. The rest is a change of setting."""
-    before, after = resolve_years(own, range(old.stop)), resolve_years(target, range(new.stop))
+    before, after = resolve_years(window, range(old.stop)), resolve_years(target, range(new.stop))
     if after[-1] in old:
-        return own
+        return window
     if before.start == after.start or len(before) == len(after):
         return target
-    return own if own.startswith("last") else span_text(range(before.start, after.stop))
+    return window if window.startswith("last") else span_text(range(before.start, after.stop))
 
 
 def attribute(
@@ -160,6 +185,8 @@ def attribute(
         causes.append(change.cause)
         reached = end if place == len(path) else value_at(change.source, change.steps)
         if reached is not None:
-            stops.append((" and ".join(causes), reached))
+            stops.append((JOINED.join(causes), reached))
             causes = []
-    return stops or [("rounding", end)] * (end != start)
+    if not stops and end != start:
+        return [("rounding", end)]
+    return stops

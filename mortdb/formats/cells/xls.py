@@ -79,7 +79,7 @@ def _workbook_stream(data: bytes) -> bytes:
     table = _numbers(b"".join(_sector(sectors, number, size) for number in used))
 
     entries = _chain(sectors, table, directory, size)
-    streams = {}
+    streams: dict[str, tuple[int, int]] = {}
     for offset in range(0, len(entries) - _ENTRY_BYTES + 1, _ENTRY_BYTES):
         name, first, length = struct.unpack_from("<64s52xII", entries, offset)
         streams.setdefault(name.decode("utf-16-le", "replace").partition("\0")[0].lower(), (first, length))

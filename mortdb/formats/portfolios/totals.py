@@ -12,7 +12,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import quoted
 from mortdb.formats.cells.numbers import read_number
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.portfolios.column import Flags
+from mortdb.formats.portfolios.column import Flags, Indices
 from mortdb.formats.portfolios.rows import PortfolioRows
 
 # The words of the first group are never a person's name, as Alla can be.
@@ -60,8 +60,8 @@ def find_totals(rows: PortfolioRows, others: Sequence[int], decimal: str | None)
 
 def check_totals(
     totals: PortfolioRows,
-    sexes: Array,
-    born: Array,
+    sexes: Indices,
+    born: Indices,
     amounts: Array,
     options: ReadOptions,
     decimal: str | None,

@@ -54,7 +54,7 @@ def income_pension(
         )
     if liability is not None and (chosen or born is not None):
         raise InputError("The liability's birth years choose the rows. Leave out --born, --age and --ages.")
-    amounts = None if liability is None else read_liability(liability, options)
+    amounts = None if liability is None else read_liability(liability, options, warn=session.warn)
     if year is None:
         if born is None and amounts is None:
             raise InputError(

@@ -226,3 +226,24 @@ def test_the_terminal_output_leads_with_the_answer_and_fits_one_screen(cli, memb
     assert max(map(len, lines)) <= 100
     assert {"from", "to", "change"} <= cli(f"{line} --format json").json["liability"].keys()
     assert "--date" in cli("diff m90 m90 --portfolio members.csv", exits=1).err
+
+
+def test_a_year_of_amounts_and_their_lives_is_one_explained_cause(cli, tmp_path):
+    recipe = '[source]\nbasis = "m90"\n[[step]]\ndo = "insured-ratio"\ndata = "amounts"\nlives = "lives"\n'
+    (tmp_path / "recipe.toml").write_text(recipe)
+    for last in (2022, 2023):
+        for name, size in (("lives", 1), ("amounts", 1000)):
+            rows = [
+                f"{year},{sex},{age},{size * (year - 2000)},{size * 1000}"
+                for year in range(2020, last + 1)
+                for sex in ("female", "male")
+                for age in range(65, 75)
+            ]
+            (tmp_path / "counts.csv").write_text("\n".join(["year,sex,age,deaths,exposure", *rows]))
+            cli(f"data import {name} counts.csv --age-basis last-birthday --weight {name} --simulated")
+        cli("build recipe.toml --basis fund")
+    printed = cli("diff fund@1 fund@2")
+    (cause,) = [line for line in printed.out.splitlines() if "new years" in line]
+    assert cause.startswith("1. new years in amounts  ")
+    assert cause.endswith("amounts@2 adds 2023; lives@2 adds 2023")
+    assert printed.err.count("simulated") == 1
