@@ -41,7 +41,8 @@ SETTINGS = [
 
 
 class Server:
-    def __init__(self, admin_url):
+    def __init__(self, admin_url, binaries=None):
+        self._binaries = binaries
         self._admin = make_url(admin_url).set(drivername="postgresql")
         self._password = hashlib.sha256(f"mortdb {self._admin.password}".encode()).hexdigest()[:24]
         self._databases = set()
@@ -56,6 +57,10 @@ class Server:
     def connect(self, database=None, login=None):
         """A plain client, which commits each statement."""
         return psycopg.connect(self.url(database, login), autocommit=True)
+
+    def program(self, name):
+        """The path of a client program such as pg_dump, or None."""
+        return shutil.which(name, path=self._binaries or os.environ.get("MORTDB_TEST_POSTGRES_BIN"))
 
     def create_logins(self, *names):
         """Logins with no privileges. They belong to the server, so making one twice is harmless."""
@@ -121,12 +126,43 @@ def started():
             command = [binaries / "postgres", "-D", folder / "data", *flags]
             process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log, **user)
         try:
-            yield _when_ready(Server(url), process, folder / "log")
+            yield _when_ready(Server(url, binaries), process, folder / "log")
         finally:
             if os.name == "posix":
                 process.send_signal(signal.SIGQUIT)
             else:
                 subprocess.run([binaries / "pg_ctl", "stop", "-D", folder / "data", "-m", "immediate"])
+            process.wait()
+
+
+def pgbouncer():
+    return shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+
+
+@contextmanager
+def pooled(server, logins, size):
+    """The server as seen through PgBouncer in transaction mode, with `size` connections for each login."""
+    with tempfile.TemporaryDirectory(prefix="mortdb-pool-") as temporary:
+        folder, admin = Path(temporary), make_url(server.url())
+        passwords = {login: make_url(server.url(login=login)).password for login in logins}
+        passwords[admin.username] = admin.password
+        (folder / "logins").write_text("".join(f'"{name}" "{word}"\n' for name, word in passwords.items()))
+        host, port = admin.host or admin.query["host"], admin.port or admin.query.get("port", 5432)
+        (folder / "pool.ini").write_text(
+            f"[databases]\n* = host={host} port={port}\n"
+            f"[pgbouncer]\nunix_socket_dir = {folder}\nlisten_port = 6432\n"
+            f"auth_type = plain\nauth_file = {folder / 'logins'}\n"
+            f"pool_mode = transaction\ndefault_pool_size = {size}\n"
+        )
+        user = _unprivileged_user(folder)
+        with open(folder / "log", "wb") as log:
+            process = subprocess.Popen([pgbouncer(), folder / "pool.ini"], stdout=log, stderr=log, **user)
+        query = {"host": str(folder), "port": "6432"}
+        url = URL.create("postgresql", admin.username, admin.password, database=admin.database, query=query)
+        try:
+            yield _when_ready(Server(url), process, folder / "log")
+        finally:
+            process.kill()
             process.wait()
 
 

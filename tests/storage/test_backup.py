@@ -1,4 +1,9 @@
 import gzip
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 from unittest.mock import patch
 
@@ -168,3 +173,24 @@ def test_a_backup_is_one_snapshot_and_holds_no_writer_back(site, tmp_path):
     checked = admin.backup(admin.Session(site.db(), progress=write_meanwhile), tmp_path / "backup")
     assert (checked.ok, checked.head) == (True, head)
     assert verify(site.session()).head != head
+
+
+def test_a_copy_opens_in_a_read_only_folder_until_it_is_changed(site, new_site):
+    copy = new_site("sqlite", "blank")
+    admin.copy(site.session(), copy.name)
+    with pytest.raises(RefusedError, match="already holds"):
+        admin.copy(site.session(), copy.name)
+    assert verify(copy.session()).ok
+    with tempfile.TemporaryDirectory() as shelf:
+        os.chmod(shutil.copy(copy.name, shelf), 0o444)
+        os.chmod(shelf, 0o555)
+        # Permissions do not bind root, so the reporting tool gives that up.
+        tool = (
+            "import os, sqlite3, sys\n"
+            "if os.name == 'posix' and os.geteuid() == 0: os.setuid(65534)\n"
+            "print(*sqlite3.connect(sys.argv[1]).execute('SELECT count(*) FROM report_rates').fetchone())"
+        )
+        printed = subprocess.check_output([sys.executable, "-c", tool, Path(shelf, "mortdb.db")])
+    assert [(int(printed),)] == site.query("SELECT count(*) FROM report_rates")
+    draft(copy)
+    assert copy.query("PRAGMA journal_mode") == [("wal",)]

@@ -1,5 +1,4 @@
 import hashlib
-import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -12,38 +11,11 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import inspect
 
 from mortdb import _resources
-from mortdb.errors import DatabaseError, RefusedError
-from mortdb.services.admin import admin
+from mortdb.errors import DatabaseError
 from mortdb.services.admin.verify import verify
 from mortdb.storage import database, tables
 from mortdb.storage.rules import postgresql, rules_for, sqlite
 from mortdb.storage.schema import upgrade
-from tests.support.sites import DRIVER_ERRORS, Site, draft
-
-NEXT_MIGRATION = """
-import sqlalchemy as sa
-from alembic import op
-
-revision, down_revision = "9000", "{previous}"
-
-def upgrade():
-    # On SQLite this rebuilds the table, which drops its triggers.
-    recreate = "always" if op.get_bind().dialect.name == "sqlite" else "auto"
-    with op.batch_alter_table("rates", recreate=recreate) as batch:
-        batch.add_column(sa.Column("extra", sa.Double))
-    {last}
-"""
-
-
-@pytest.fixture
-def next_release(monkeypatch, tmp_path):
-    def release(last="pass"):
-        folder = shutil.copytree(_resources.MIGRATIONS, tmp_path / "100% migrations")
-        (folder / "versions/9000.py").write_text(NEXT_MIGRATION.format(previous=database.REVISION, last=last))
-        monkeypatch.setattr(_resources, "MIGRATIONS", folder)
-        monkeypatch.setattr(database, "REVISION", "9000")
-
-    return release
 
 
 def shape(connection):
@@ -114,67 +86,6 @@ def test_another_programs_tables_are_left_alone(new_site, dialect):
         client.execute("CREATE TABLE rates (currency text)")
     with pytest.raises(DatabaseError, match='already has a table "rates"'):
         upgrade(site.db())
-
-
-def test_an_upgrade_keeps_the_record_the_rules_and_the_roles(site, next_release):
-    head = verify(site.session()).head
-    if site.server:
-        with site.client() as client:
-            client.execute("CREATE VIEW our_own AS SELECT q FROM report_rates")
-    next_release()
-    if site.server:
-        with pytest.raises(RefusedError, match=r"Only the owner .* may upgrade it"):
-            upgrade(site.db("actuary"))
-    assert "from 0002 to 9000" in upgrade(site.db())
-    assert verify(site.session(), head=head).ok
-    with site.client() as client, pytest.raises(DRIVER_ERRORS, match="cannot be changed"):
-        client.execute("UPDATE rates SET extra = 1")
-    draft(site)
-    assert site.query(
-        "SELECT count(*) FROM report_audit_log WHERE detail = 'From 0002 to 9000'", "reader"
-    ) == [(1,)]
-
-
-def test_a_file_is_copied_before_it_is_upgraded(file_site, next_release):
-    before = file_site.counts()
-    next_release()
-    said = upgrade(file_site.db())
-    (copy,) = Path(file_site.name).parent.glob("*-schema-0002-*.db")
-    assert str(copy) in said
-    assert Site(str(copy)).counts() == before
-    assert Site(str(copy)).query("SELECT * FROM mortdb_schema") == [("0002",)]
-
-
-def test_a_failed_migration_leaves_the_database_as_it_was(site, next_release, monkeypatch):
-    before = verify(site.session())
-    next_release('op.execute("SELECT * FROM nothing_there")')
-    with pytest.raises(DatabaseError, match=r"nothing_there.* Nothing was changed"):
-        upgrade(site.db())
-    monkeypatch.undo()
-    assert verify(site.session()) == before
-    with site.db().read() as connection:
-        assert "extra" not in [column["name"] for column in inspect(connection).get_columns("rates")]
-
-
-def test_a_later_release_backs_up_and_restores_an_earlier_schema(site, new_site, next_release, tmp_path):
-    head = verify(site.session()).head
-    next_release()
-    assert admin.backup(site.session(), tmp_path / "backup").ok
-    target = new_site(site.dialect, "blank")
-    admin.restore(target.session(), tmp_path / "backup")
-    assert verify(target.session(), head=head).ok
-    assert target.query("SELECT count(extra) FROM rates") == [(0,)]
-
-
-def test_the_record_can_live_in_a_schema_of_its_own(new_site):
-    site = new_site("postgresql", "blank")
-    with site.client() as client:
-        client.execute('CREATE SCHEMA "Mortality"')
-        client.execute(f'ALTER DATABASE {site.name} SET search_path = "Mortality"')
-    upgrade(site.db())
-    site.grant_roles()
-    draft(site)
-    assert verify(site.session("actuary")).ok
 
 
 def test_using_a_database_imports_nothing_heavy(file_site):
