@@ -24,7 +24,7 @@ ENDED = "An earlier error ended the transaction, so nothing was changed. Try aga
 # Set for each transaction, so that neither the server's defaults nor a connection pooler can change a value.
 _SETTINGS = (
     "SET LOCAL TimeZone = 'UTC'; SET LOCAL DateStyle = 'ISO'; SET LOCAL extra_float_digits = 3; "
-    "SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off"
+    "SET LOCAL standard_conforming_strings = on; SET LOCAL jit = off; SET LOCAL quote_all_identifiers = off"
 )
 
 # Only the record's own schema is searched, so that no other program's table is taken for one of ours.

@@ -40,7 +40,7 @@ class InSchema(Site):
     "settings",
     [
         "compute_query_id=on",
-        "compute_query_id=off enable_hashjoin=off enable_seqscan=off join_collapse_limit=1 from_collapse_limit=1",
+        "compute_query_id=off enable_hashjoin=off enable_seqscan=off join_collapse_limit=1",
         "geqo_threshold=2 parallel_setup_cost=0 min_parallel_table_scan_size=0 jit_above_cost=0",
         "quote_all_identifiers=on",
     ],

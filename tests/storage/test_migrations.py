@@ -1,5 +1,6 @@
 """Upgrades by a migration that the next release might bring, and the `alembic` command."""
 
+import io
 import shutil
 import subprocess
 import sys
@@ -145,10 +146,10 @@ def test_a_migration_that_weakens_a_file_is_undone(file_site, next_release, mist
 
 
 @pytest.fixture
-def alembic(site, monkeypatch, migrations, capsys):
+def alembic(site, monkeypatch, migrations):
     """The checkout's configuration, with a copy of the migrations to add to."""
     monkeypatch.setenv("MORTDB_URL", site.address()[0])
-    config = Config(CHECKOUT / "alembic.ini", stdout=sys.stdout)
+    config = Config(CHECKOUT / "alembic.ini", stdout=io.StringIO())
     config.set_main_option("script_location", str(migrations).replace("%", "%%"))
     monkeypatch.setattr(sys, "path", list(sys.path))
     return config
@@ -160,12 +161,12 @@ def test_the_alembic_command_runs_in_a_checkout(file_site, monkeypatch):
     assert printed.strip() == f"{database.REVISION} (head)"
 
 
-def test_alembic_looks_at_the_database_and_ignores_a_users_tables(site, alembic, capsys):
+def test_alembic_looks_at_the_database_and_ignores_a_users_tables(site, alembic):
     with site.client() as client:
         client.execute("CREATE TABLE ours (a integer)")
         client.execute("CREATE INDEX ours_by_age ON rates (age)")
     command.current(alembic), command.history(alembic), command.check(alembic)
-    printed = capsys.readouterr().out
+    printed = alembic.stdout.getvalue()
     assert printed.startswith(f"{database.REVISION} (head)")
     assert "0001 -> 0002" in printed
     assert "No new upgrade operations" in printed

@@ -20,6 +20,7 @@ def test_init_puts_right_a_dump_that_was_restored_without_privileges(server_site
     dumped = subprocess.check_output([dump, "--format=custom", server_site.address()[0]])
     subprocess.run([restore, "--no-owner", "--no-acl", "-d", target.address()[0]], input=dumped, check=True)
 
+    assert [problem for problem in problems(target) if not problem.startswith("privileges ")] == []
     printed = run(target, "verify", exits=3)
     assert "has the role actuary, the role approver, the role reader, the role scheduler" in printed.stdout
     assert "puts them right with `mortdb init`" in printed.stderr

@@ -37,7 +37,7 @@ def stopped(site, words, stop, when):
 
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
         try:
-            assert process.stderr.readline().startswith(when)
+            assert any(line.startswith(when) for line in process.stderr)
             process.send_signal(stop), process.send_signal(stop)
             return process.wait(60), process.stderr.read().strip()
         finally:

@@ -12,6 +12,7 @@ from mortdb.storage.rules.conditions import Rule, acted, decides, has, listed
 from mortdb.storage.rules.record import FINISHED, RULES, UNCHANGEABLE, UNFINISHED, quoted
 from mortdb.storage.rules.sets import decides_set
 from mortdb.storage.tables import metadata, recorded_tables
+from mortdb.storage.view_plans import view_faults
 from mortdb.storage.views import VIEWS, describe_column
 
 _NEXT = "(SELECT coalesce(max(id), 0) + 1 FROM audit_events)"
@@ -153,7 +154,7 @@ def remove(connection: Connection) -> None:
 
 
 def faults(connection: Connection) -> list[tuple[str, str]]:
-    checks = (_trigger_faults, _function_faults, _view_faults, privileges.faults)
+    checks = (_trigger_faults, _function_faults, view_faults, privileges.faults)
     return [fault for check in checks for fault in check(connection)]
 
 
@@ -203,31 +204,3 @@ def _function_faults(connection: Connection) -> Iterator[tuple[str, str]]:
     for name, body in _FUNCTIONS.items():
         if installed.get(name) != (body, True):
             yield f"function {name}", "was altered" if name in installed else "is missing"
-
-
-def _view_faults(connection: Connection) -> Iterator[tuple[str, str]]:
-    """PostgreSQL does not keep a view's text, so compare its plan with the plan of the declared text.
-
-    Both are made under the same settings. What the server prints beside a plan, such as a query's id, is not
-    compared.
-    """
-    import psycopg
-
-    def plan(source: str) -> object:
-        query = f"SELECT * FROM {source}"
-        names = [column.name for column in run(f"{query} LIMIT 0").description]
-        (explained,) = run(f"EXPLAIN (VERBOSE, COSTS OFF, FORMAT JSON) {query}").fetchone()
-        return names, [statement["Plan"] for statement in explained]
-
-    run = driver(connection).execute
-    for name, view in VIEWS.items():
-        if run("SELECT to_regclass(%s)", [name]).fetchone() == (None,):
-            yield f"view {name}", "is missing"
-            continue
-        try:
-            with connection.begin_nested():
-                same = plan(name) == plan(f"({view.sql('postgresql')}) AS {name}")
-        except (psycopg.errors.UndefinedTable, psycopg.errors.UndefinedColumn):
-            same = False
-        if not same:
-            yield f"view {name}", "was altered"

@@ -61,8 +61,8 @@ def test_a_time_that_cannot_be_read_breaks_only_its_job(site):
     session = site.session()
     with session.db.transaction(write=True) as connection:
         connection.exec_driver_sql(
-            "INSERT INTO jobs SELECT max(id) + 1, 'odd', 'own', '{}', '@daily', 'UTC', '{}', 'active', 'infinity' "
-            "FROM audit_events"
+            "INSERT INTO jobs SELECT max(id) + 1, 'odd', 'own', '{}', '@daily', 'UTC', '{}', 'active', "
+            "'infinity' FROM audit_events"
         )
         session.db.journal(connection).record("job-add", "odd")
     insert_job(site)
