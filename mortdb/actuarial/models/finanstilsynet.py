@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.actuarial.closing import ClosingSettings, closed_rates
+from mortdb.actuarial.closing import ClosingSettings, closed_rates, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.fitting.law_fits import fit_kannisto, kannisto
 from mortdb.actuarial.fitting.smoothing import finanstilsynet_smooth
 from mortdb.actuarial.fitting.trends import least_squares
-from mortdb.actuarial.models.model import Fit, Model, Parameter
+from mortdb.actuarial.models.model import Fit, Model, Parameter, projected_years
 from mortdb.actuarial.models.summary import ages_text, cells_like, summarise
 from mortdb.actuarial.poisson import fit_lines
 from mortdb.actuarial.settings import DATASET, integer, setting
@@ -163,9 +163,9 @@ def _last_years(cells: Cells, count: int) -> Cells:
     return replace(cells, years=cells.years[-count:], **cut)
 
 
-def _rates(ages: range, years: range, mu: Array, settings: ClosingSettings) -> Rates:
+def _rates(ages: range, years: range, mu: Array, settings: ClosingSettings, last_fitted: int) -> Rates:
     """The smoother has moved the rates onto exact ages, but leaves age 0 as the whole first year's hazard."""
-    return closed_rates(ages, years, mu, "year-end", settings).with_whole_first_year()
+    return closed_rates(ages, years, mu, "year-end", settings, last_fitted).with_whole_first_year()
 
 
 def fit(cells: Cells, settings: FinanstilsynetSettings, inputs: Inputs) -> Fit:
@@ -185,23 +185,30 @@ def fit(cells: Cells, settings: FinanstilsynetSettings, inputs: Inputs) -> Fit:
         notes.append(f"The level rests on {count} of {settings.level_years} years.")
     parameters = {f"level_{year}": Parameter(mu, ages) for year, mu in zip(own.years, levels.T, strict=True)}
     parameters["improvement"] = Parameter(improvement, ages)
-    rates = _rates(ages, own.years, levels, replace(settings, close="constant"))
+    rates = _rates(ages, own.years, levels, replace(settings, close="constant"), own.years[-1])
     expected = rates.expected_hazard(own.ages, own.years, own.age_basis)
     # A line at each age that the law does not replace, and the law's two parameters in each year.
     n_parameters = 2 * (_FOR_LEVEL.replaces_above + 1 - ages.start + len(own.years))
     # Statistics would be infinite in a cell where the level rules out the deaths that the data has.
     own = replace(own, used=own.used & (expected > 0) & np.isfinite(expected))
     summary = summarise(own, np.where(own.used, expected, 0), parameters, n_parameters, notes)
-    return replace(summary, years=cells.years)
+    result = replace(summary, years=cells.years)
+    notes += closing_notes(ages, *_projected(result, settings), settings, cells.years[-1])
+    return replace(result, notes=tuple(notes))
 
 
-def project(fit: Fit, settings: FinanstilsynetSettings) -> Rates:
+def _projected(fit: Fit, settings: FinanstilsynetSettings) -> tuple[range, Array]:
+    """The years from the level's first, and μ in them."""
     observed = fit.years[-settings.level_years :]
-    years = range(observed.start, max(observed.stop, LAST_YEAR + 1))
+    years = projected_years(observed)
     levels = np.column_stack([fit.parameters[f"level_{year}"].values for year in observed])
     ahead = np.arange(1, len(years) - len(observed) + 1)
     future = levels[:, -1:] * (1 - fit.parameters["improvement"].values[:, None]) ** ahead
-    return _rates(range(fit.ages.start, TOP_AGE + 1), years, np.hstack([levels, future]), settings)
+    return years, np.hstack([levels, future])
+
+
+def project(fit: Fit, settings: FinanstilsynetSettings) -> Rates:
+    return _rates(range(fit.ages.start, TOP_AGE + 1), *_projected(fit, settings), settings, fit.years[-1])
 
 
 FINANSTILSYNET = Model(

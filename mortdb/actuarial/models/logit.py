@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mortdb.actuarial.closing import ClosingSettings, closed_rates
+from mortdb.actuarial.closing import ClosingSettings, closed_rates, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.fitting.smoothing import loess, loess_weights
 from mortdb.actuarial.fitting.trends import least_squares
-from mortdb.actuarial.models.model import Fit, Model, Parameter
+from mortdb.actuarial.models.model import Fit, Model, Parameter, projected_years
 from mortdb.actuarial.models.summary import ages_text, require_at_every_age, summarise
 from mortdb.actuarial.settings import integer, number, setting
 from mortdb.actuarial.tables.rates import Rates
@@ -38,6 +38,7 @@ class _Observed(NamedTuple):
     logits: Array
     recent: range
     notes: list[str]
+    settings: LogitSettings
 
     @property
     def t0(self) -> float:
@@ -65,9 +66,10 @@ class _Observed(NamedTuple):
     def fit(self, level: Array, delta: Parameter, n_parameters: int) -> Fit:
         cells = self.cells
         parameters = {"level": Parameter(level, cells.ages), "delta": delta, "t0": Parameter.single(self.t0)}
-        return summarise(
-            cells, _hazard(level, delta, self.t0, cells.years), parameters, n_parameters, self.notes
-        )
+        years = projected_years(cells.years)
+        hazard = _hazard(level, delta, self.t0, years)
+        notes = self.notes + closing_notes(cells.ages, years, hazard, self.settings, cells.years[-1])
+        return summarise(cells, hazard[:, : len(cells.years)], parameters, n_parameters, notes)
 
 
 def _logit_q(deaths: Array, exposure: Array) -> Array:
@@ -102,7 +104,7 @@ def _observe(cells: Cells, settings: LogitSettings) -> _Observed:
         )
     if len(cells.years) < settings.level_years:
         notes.append(f"The level is the mean of {len(cells.years)} years, not {settings.level_years}.")
-    return _Observed(cells, logits, cells.years[-settings.level_years :], notes)
+    return _Observed(cells, logits, cells.years[-settings.level_years :], notes, settings)
 
 
 def _all_age_logits(cells: Cells, notes: list[str]) -> Array:
@@ -168,9 +170,9 @@ def _fit_smoothed(cells: Cells, settings: SmoothedSettings, inputs: Inputs) -> F
 
 def project(fit: Fit, settings: LogitSettings) -> Rates:
     level, delta, t0 = (fit.parameters[name] for name in ("level", "delta", "t0"))
-    years = range(fit.years.start, max(fit.years.stop, LAST_YEAR + 1))
+    years = projected_years(fit.years)
     hazard = _hazard(level.values, delta, t0.value, years)
-    return closed_rates(fit.ages, years, hazard, fit.age_basis, settings)
+    return closed_rates(fit.ages, years, hazard, fit.age_basis, settings, fit.years[-1])
 
 
 _SOURCE = "Pensionsmyndighetens dödlighetsprognoser (2025), appendix"

@@ -8,6 +8,7 @@ import numpy as np
 
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.models.stochastic import PathSource
 from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_YEAR, Array
 
@@ -64,7 +65,7 @@ class Model:
 
     `ages` and `years` are the default window, cut to what the data holds; `years` may be `last N`.
     A model that takes the rest of its window from another dataset sets `beyond_data`: its window is not
-    cut, and the cells outside the data come as unused.
+    cut, and the cells outside the data come as unused. A model with `paths` has a stochastic forecast.
     """
 
     summary: str
@@ -76,6 +77,7 @@ class Model:
     ages: str = "0-100"
     years: str | None = None
     beyond_data: bool = False
+    paths: Callable[["Fitted"], PathSource] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,26 +1,26 @@
 """A prudent basis: every rate at one quantile of the model's forecast."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.projection import Projection
+from mortdb.actuarial.models.stochastic import Draw, Normals, PathSource
 from mortdb.actuarial.settings import PROBABILITY, REQUIRED, setting
-from mortdb.actuarial.steps.following import origins_after
+from mortdb.actuarial.steps.following import level_step, uncertainty_after
 from mortdb.actuarial.steps.step import Step, StepContext
 from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
-from mortdb.actuarial.uncertainty.origins import Origin, Origins
-from mortdb.actuarial.uncertainty.paths import Forecast, Paths
-from mortdb.actuarial.uncertainty.simulation import Resampling, forecasts_of, replicates, stochastic_models
+from mortdb.actuarial.uncertainty.paths import Paths, Uncertainty
+from mortdb.actuarial.uncertainty.simulation import Resampling, no_shocks, replicates, stochastic_models
 from mortdb.errors import InputError
 
 # A shock small enough for the response to be linear under either link.
 _NUDGE = 1e-5
+# How many paths are held at once.
+_NUDGES_TOGETHER, _REPLICATES_TOGETHER = 1000, 50
 
 
 @dataclass(frozen=True)
@@ -36,68 +36,69 @@ class QuantileSettings(Resampling):
             raise InputError("bootstrap is 1, and one replicate has no spread. Give 0, or a few hundred.")
 
 
-def _with_mean_spread(fitted: Projection, refits: list[Projection]) -> Projection:
-    """The fit's projection, with the mean of the replicates' covariances of shocks."""
-    if not refits:
-        return fitted
+def _nudging(first: int, count: int) -> Normals:
+    """Paths that each nudge one normal alone: those from the `first` on, in the order of drawing."""
+    drawn = 0
 
-    def pooled(series: list[Any]) -> Array:
-        return np.hstack([own.shocks / len(series) ** 0.5 for own in series])
+    def normals(rows: int) -> Array:
+        nonlocal drawn
+        drawn += rows
+        return _NUDGE * np.eye(rows, count, drawn - rows - first)
 
-    cohorts = fitted.cohort_series
-    if cohorts is not None:
-        cohorts = replace(cohorts, shocks=pooled([own.cohort_series for own in refits]))
-    walk = replace(fitted.walk, shocks=pooled([own.walk for own in refits]))
-    return replace(fitted, walk=walk, cohort_series=cohorts)
+    return normals
 
 
-def _unit_paths(
-    surface: Surface, forecasts: dict[str, Forecast], refits: list[dict[str, Projection]], origins: Origins
-) -> Paths:
-    """One path for each normal draw that a path is made of, with that draw alone nudged."""
-    own = {
-        sex: _with_mean_spread(forecast.projection, [refit[sex] for refit in refits])
-        for sex, forecast in forecasts.items()
-    }
-    sizes = [0]
+def _unit_draws(source: PathSource, refits: Sequence[Any]) -> Iterator[Draw]:
+    """Between them, one path for each normal that a path is made of."""
+    replicate, sizes = source.with_mean_spread(refits) if refits else None, []
 
-    def count(rows: int) -> Array:
+    def counting(rows: int) -> Array:
         sizes.append(rows)
-        return np.zeros((rows, 1))
+        return no_shocks(rows)
 
-    Paths(surface, forecasts, [(own, count)])
-    starts = accumulate(sizes)
-
-    def nudged(rows: int) -> Array:
-        return _NUDGE * np.eye(rows, sum(sizes), next(starts))
-
-    return Paths(surface, forecasts, [(own, nudged)], origins=origins)
+    source.departures([Draw(counting, replicate)], None)
+    for first in range(0, sum(sizes), _NUDGES_TOGETHER):
+        yield Draw(_nudging(first, min(_NUDGES_TOGETHER, sum(sizes) - first)), replicate)
 
 
-def _future_variance(paths: Paths, sex: str, ages: range, years: range) -> Array:
-    """The variance of ln h. It is a sum of normal shocks, so this is exact and needs no simulation."""
-    responses = (paths.log_ratio(sex, np.array(ages), np.full(len(ages), year)) for year in years)
-    return np.column_stack([np.einsum("cp,cp->c", each, each) / _NUDGE**2 for each in responses])
+def _sums(paths: Paths, ages: range, years: range) -> Array:
+    """The sums over the paths of ln(path ÷ central) and of its square, each by sex, age and year."""
+    sums = np.empty((2, len(paths.surface), len(ages), len(years)))
+    for row, sex in enumerate(paths.surface):
+        for column, year in enumerate(years):
+            moves = paths.log_ratio(sex, np.array(ages), np.full(len(ages), year))
+            sums[:, row, :, column] = moves.sum(axis=1), np.einsum("cp,cp->c", moves, moves)
+    return sums
 
 
-def _parameter_variance(
-    forecasts: dict[str, Forecast],
-    origins: Sequence[Origin],
-    refits: list[dict[str, Projection]],
+def _model_variance(
+    surface: Surface,
+    source: PathSource,
+    uncertainty: Uncertainty,
+    refits: Sequence[Any],
     ages: range,
     years: range,
 ) -> Array:
-    """The variance of the central ln h over the bootstrap replicates."""
-    at_ages, in_years = (each.ravel() for each in np.meshgrid(ages, years, indexing="ij"))
-    lookups = [forecasts[origin.sex].look_up(at_ages + origin.shift, in_years) for origin in origins]
-    total, squares = np.zeros((2, len(ages), len(years)))
-    for refit in refits:
-        move = np.zeros_like(total)
-        for (sex, _, share), cells in zip(origins, lookups, strict=True):
-            moved = cells.of(forecasts[sex].moves([refit[sex]]))
-            move += share * forecasts[sex].log_ratio(cells, moved).reshape(total.shape)
-        total, squares = total + move, squares + move**2
-    return np.asarray(np.maximum(squares - total**2 / len(refits), 0) / (len(refits) - 1))
+    """The variance of ln h by sex, age and year. Its shocks are normal, so their part needs no simulation."""
+    model_alone = replace(uncertainty, level=None)
+    variance = np.zeros((len(surface), len(ages), len(years)))
+    for draw in _unit_draws(source, refits):
+        _, squares = _sums(Paths(surface, model_alone, [draw]), ages, years)
+        variance += squares / _NUDGE**2
+    if refits:
+        sums = np.zeros((2, *variance.shape))
+        for first in range(0, len(refits), _REPLICATES_TOGETHER):
+            draws = [Draw(no_shocks, refit) for refit in refits[first : first + _REPLICATES_TOGETHER]]
+            sums += _sums(Paths(surface, model_alone, draws), ages, years)
+        total, squares = sums
+        variance += np.maximum(squares - total**2 / len(refits), 0) / (len(refits) - 1)
+    return variance
+
+
+def _level_variance(uncertainty: Uncertainty, sex: str, ages: range, whole_year: bool) -> Array:
+    """By age, as one column."""
+    loadings = uncertainty.level_loadings(sex, np.array(ages), whole_year)
+    return np.asarray((loadings**2).sum(axis=1, keepdims=True))
 
 
 def _in_proportion(rates: Rates, before: Rates, after: Rates) -> Rates:
@@ -117,33 +118,29 @@ def _in_proportion(rates: Rates, before: Rates, after: Rates) -> Rates:
 
 
 def _quantile(surface: Surface, settings: QuantileSettings, context: StepContext) -> Surface:
-    if context.fitted is None:
+    if context.fitted is None and level_step(context.earlier) is None:
         raise InputError(
             "A quantile needs the recipe's own source to be a model. Copy the source and steps of the basis "
             f"into this recipe, with one of: {', '.join(stochastic_models())}."
         )
-    forecasts, origins = forecasts_of(context.fitted), origins_after(context.fitted, context.earlier)
-    refits: list[dict[str, Projection]] = []
-    if settings.bootstrap:
-        refits, notes = replicates(context.fitted, settings, progress=context.inputs.progress)
-        context.notes.extend(notes)
-    paths, score = (
-        _unit_paths(surface, forecasts, refits, origins),
-        NormalDist().inv_cdf(settings.probability),
-    )
-    prudent = {}
-    for sex, rates in surface.items():
-        model = forecasts[origins[sex][0].sex]
-        ages = range(model.ages.start, LAST_AGE + 1)
-        variance = _future_variance(paths, sex, ages, model.years)
-        if refits:
-            variance += _parameter_variance(forecasts, origins[sex], refits, ages, model.years)
-        before, after = (
-            Rates.from_hazards(
-                ages, model.years, model.hazard * np.exp(z * np.sqrt(variance)), model.age_basis
-            )
-            for z in (0, score)
-        )
+    uncertainty = uncertainty_after(context.fitted, context.earlier, context.earlier_doubts)
+    source, score = uncertainty.source, NormalDist().inv_cdf(settings.probability)
+    refits, notes = replicates(source, settings, progress=context.inputs.progress)
+    context.notes.extend(notes)
+    if source is None:
+        context.notes.append("It is a quantile of the portfolio's level alone. The trend is taken as known.")
+        return {
+            sex: rates.scaled(np.exp(score * np.sqrt(_level_variance(uncertainty, sex, rates.ages, False))))
+            for sex, rates in surface.items()
+        }
+    grid = next(iter(source.forecasts.values()))
+    ages, years, age_basis = range(grid.ages.start, LAST_AGE + 1), grid.years, grid.age_basis
+    variances, prudent = _model_variance(surface, source, uncertainty, refits, ages, years), {}
+    for (sex, rates), variance in zip(surface.items(), variances, strict=True):
+        spread = np.sqrt(variance + _level_variance(uncertainty, sex, ages, age_basis == "last-birthday"))
+        hazard = source.forecasts[uncertainty.origins[sex][0].sex].hazard
+        before = Rates.from_hazards(ages, years, hazard, age_basis)
+        after = Rates.from_hazards(ages, years, hazard * np.exp(score * spread), age_basis)
         prudent[sex] = _in_proportion(rates, before, after)
     return prudent
 

@@ -7,22 +7,20 @@ seed and its place. So the result does not depend on which worker takes it, or w
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.models.gapc.estimation import FamilyModel, Member
-from mortdb.actuarial.models.gapc.projection import Projection
+from mortdb.actuarial.models.stochastic import Draw, Normals, PathSource
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.settings import integer, setting
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import Array
-from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
-from mortdb.actuarial.uncertainty.origins import Origins
-from mortdb.actuarial.uncertainty.paths import Forecast, Normals, Paths
+from mortdb.actuarial.uncertainty.origins import own_origins
+from mortdb.actuarial.uncertainty.paths import Paths, Uncertainty
 from mortdb.errors import FitError, InputError
 
 T = TypeVar("T")
@@ -68,27 +66,22 @@ class Bands:
 
 
 def stochastic_models() -> list[str]:
-    return [name for name, model in MODELS.items() if isinstance(model, FamilyModel)]
+    return [name for name, model in MODELS.items() if model.paths]
 
 
-def _member(fitted: Fitted) -> Member:
-    if not isinstance(fitted.model, FamilyModel):
+def path_source(fitted: Fitted) -> PathSource:
+    if fitted.model.paths is None:
         raise InputError(
             f"{fitted.name} has no stochastic forecast. These models have: {', '.join(stochastic_models())}."
         )
-    return fitted.model.member(fitted.settings)
-
-
-def forecasts_of(fitted: Fitted) -> dict[str, Forecast]:
-    member = _member(fitted)
-    return {sex: Forecast(member, fitted.fits[sex]) for sex in sorted(fitted.fits)}
+    return fitted.model.paths(fitted)
 
 
 def _stream(seed: int, *place: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=place)))
 
 
-def _each(work: Callable[[int], T], count: int, workers: int) -> Iterator[T]:
+def _in_order(work: Callable[[int], T], count: int, workers: int) -> Iterator[T]:
     """The results in order."""
     if workers == 1:
         yield from map(work, range(count))
@@ -100,20 +93,22 @@ def _each(work: Callable[[int], T], count: int, workers: int) -> Iterator[T]:
 
 
 def replicates(
-    fitted: Fitted, resampling: Resampling, workers: int = 1, progress: Progress = no_progress
-) -> tuple[list[dict[str, Projection]], tuple[str, ...]]:
-    """Each bootstrap replicate's projection by sex, and notes."""
-    member, count = _member(fitted), resampling.bootstrap
-    own = {sex: member.stored_projection(fitted.fits[sex]) for sex in sorted(fitted.fits)}
-    bootstraps = {sex: Bootstrap(member, fitted.cells[sex], own[sex]) for sex in own}
+    source: PathSource | None, resampling: Resampling, workers: int = 1, progress: Progress = no_progress
+) -> tuple[list[Any], tuple[str, ...]]:
+    """The bootstrap's replicates, and notes. There are none where a bootstrap has nothing to add."""
+    count = resampling.bootstrap
+    if not count:
+        return [], ()
+    resample = source.resampler() if source else None
+    if resample is None:
+        return [], ("No bootstrap is run: the paths hold the doubt about what was estimated already.",)
 
-    def refit(place: int) -> dict[str, Projection]:
-        random = _stream(resampling.seed, _BOOTSTRAP_STREAM, place)
-        return {sex: found for sex in own if (found := bootstraps[sex].replicate(random))}
+    def refit(place: int) -> Any:
+        return resample(_stream(resampling.seed, _BOOTSTRAP_STREAM, place))
 
     kept = []
-    for done, replicate in enumerate(_each(refit, count, workers), 1):
-        if len(replicate) == len(own):
+    for done, replicate in enumerate(_in_order(refit, count, workers), 1):
+        if replicate is not None:
             kept.append(replicate)
         if done - len(kept) > _MOST_FAILURES * count:
             raise FitError(
@@ -121,10 +116,14 @@ def replicates(
                 "rest would understate the uncertainty. Fit cells with more deaths, or a simpler model."
             )
         progress("Bootstrap", done, count)
-    failed = count - len(kept)
-    return kept, (f"{failed} of {count} bootstrap replicates have no finite fit and are left out.",) * bool(
-        failed
-    )
+    if failed := count - len(kept):
+        return kept, (f"{failed} of {count} bootstrap replicates have no finite fit and are left out.",)
+    return kept, ()
+
+
+def no_shocks(rows: int) -> Array:
+    """One path, which is the central forecast."""
+    return np.zeros((rows, 1))
 
 
 def _shares(total: int, parts: int) -> list[int]:
@@ -147,46 +146,46 @@ def _normals(random: np.random.Generator, count: int) -> Normals:
 
 
 class Simulator:
-    """Gives every quantity the same paths. They are laid on `surface`, whose rates have these `origins`."""
+    """Gives every quantity the same paths, laid on `surface`.
+
+    `last_year` spares a model the years that no quantity will ask for.
+    """
 
     def __init__(
         self,
-        fitted: Fitted,
+        surface: Surface,
+        uncertainty: Uncertainty,
         simulation: Simulation,
-        surface: Surface | None = None,
         progress: Progress = no_progress,
-        origins: Origins | None = None,
+        last_year: int | None = None,
     ) -> None:
-        self._simulation, self._progress, self._forecasts = simulation, progress, forecasts_of(fitted)
-        self._origins = origins
-        self._surface = surface or {
-            sex: fitted.model.project(fit, fitted.settings) for sex, fit in fitted.fits.items()
-        }
-        self._own = {sex: forecast.projection for sex, forecast in self._forecasts.items()}
-        self._fits, self.notes = [self._own], tuple[str, ...]()
-        if simulation.bootstrap:
-            self._fits, self.notes = replicates(fitted, simulation, simulation.workers, progress)
+        self.surface, self.uncertainty = surface, uncertainty
+        self._simulation, self._progress, self._last_year = simulation, progress, last_year
+        source = uncertainty.source
+        refits, notes = replicates(source, simulation, simulation.workers, progress)
+        self.bootstrapped, self._fits = bool(refits), refits or [None]
+        self.notes = (*(source.notes if source else ()), *notes)
+
+    def _paths(self, draws: Sequence[Draw], random: np.random.Generator | None = None) -> Paths:
+        return Paths(self.surface, self.uncertainty, draws, random, self._last_year)
 
     def bands(self, quantity: Quantity, probabilities: Sequence[float]) -> Bands:
         """Beyond one block of paths the result is the mean of the blocks' quantiles, so memory stays flat."""
-        no_shocks = (self._own, lambda rows: np.zeros((rows, 1)))
-        central = quantity(Paths(self._surface, self._forecasts, [no_shocks], None, self._origins))[..., 0]
+        central = quantity(self._paths([Draw(no_shocks)]))[..., 0]
         total, done = self._simulation.paths, 0
         sizes = _shares(total, -(-total // _BLOCK))
-        quantiles, held = (
-            np.zeros((len(probabilities), *central.shape)),
-            np.empty((*central.shape, max(sizes))),
-        )
+        quantiles = np.zeros((len(probabilities), *central.shape))
+        figures = np.empty((*central.shape, max(sizes)))
         for block, size in enumerate(sizes):
             filled = 0
             for batch in self._block(quantity, block, size):
-                held[..., filled : filled + batch.shape[-1]] = batch
+                figures[..., filled : filled + batch.shape[-1]] = batch
                 filled += batch.shape[-1]
                 self._progress("Paths", done + filled, total)
-            if not np.isfinite(held[..., :size]).all():
+            if not np.isfinite(figures[..., :size]).all():
                 raise FitError("Some paths leave the range of numbers. Fit more years, or a simpler model.")
             quantiles += (
-                size / total * np.quantile(held[..., :size], probabilities, axis=-1, overwrite_input=True)
+                size / total * np.quantile(figures[..., :size], probabilities, axis=-1, overwrite_input=True)
             )
             done += size
         return Bands(central, quantiles, self.notes)
@@ -196,11 +195,11 @@ class Simulator:
 
         def run(place: int) -> Array:
             random = _stream(self._simulation.seed, _PATH_STREAM, block, place)
-            draws = [(self._fits[fit], _normals(random, count)) for fit, count in batches[place]]
+            draws = [Draw(_normals(random, count), self._fits[fit]) for fit, count in batches[place]]
             with np.errstate(over="ignore", invalid="ignore"):
-                return quantity(Paths(self._surface, self._forecasts, draws, random, self._origins))
+                return quantity(self._paths(draws, random))
 
-        return _each(run, len(batches), self._simulation.workers)
+        return _in_order(run, len(batches), self._simulation.workers)
 
 
 def simulate(
@@ -208,11 +207,11 @@ def simulate(
     quantity: Quantity,
     probabilities: Sequence[float],
     simulation: Simulation,
-    surface: Surface | None = None,
-    origins: Origins | None = None,
 ) -> Bands:
-    """The quantiles of one quantity."""
-    return Simulator(fitted, simulation, surface, origins=origins).bands(quantity, probabilities)
+    """The quantiles of one quantity, on a model's own rates."""
+    surface = {sex: fitted.model.project(fit, fitted.settings) for sex, fit in fitted.fits.items()}
+    uncertainty = Uncertainty(path_source(fitted), own_origins(surface), None, {})
+    return Simulator(surface, uncertainty, simulation).bands(quantity, probabilities)
 
 
 def ends(level: float) -> tuple[float, float]:
@@ -221,22 +220,17 @@ def ends(level: float) -> tuple[float, float]:
 
 
 def lifetime_fan(
-    fitted: Fitted,
-    surface: Surface,
-    age: int,
-    years: Sequence[int],
-    probabilities: Sequence[float],
-    simulation: Simulation,
-    origins: Origins | None = None,
+    simulator: Simulator, age: int, years: Sequence[int], probabilities: Sequence[float]
 ) -> dict[str, Bands]:
-    """The period remaining lifetime at one age in each year, for each sex of a basis made from the fit."""
+    """The period remaining lifetime at one age in each year, for each sex."""
+    surface = simulator.surface
 
     def lifetimes(paths: Paths) -> Array:
         return np.array(
             [[remaining_lifetime(paths.period(sex, year, age))[0] for year in years] for sex in surface]
         )
 
-    bands = simulate(fitted, lifetimes, probabilities, simulation, surface, origins)
+    bands = simulator.bands(lifetimes, probabilities)
     return {
         sex: Bands(bands.central[row], bands.quantiles[:, row], bands.notes)
         for row, sex in enumerate(surface)

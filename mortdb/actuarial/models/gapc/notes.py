@@ -12,12 +12,6 @@ from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, spans_text
 
 # No real cell's rate is this far below that of its age, on the scale of the link.
 _VANISHING = 8.0
-# A forecast that is this many years from the data's own trend is worth a second look.
-_BREAK_IN_TREND = 1.5
-# It is judged for those who reach the pension age this many years after the data ends.
-_AHEAD = (1, 25, 50)
-# The yearly rise of ln μ by which both forecasts are carried past the last age, to compare them.
-_AGEING = 0.1
 # With fewer years than this, one unusual year at either end sets the drift.
 _FEW_YEARS = 10
 
@@ -44,35 +38,7 @@ def fit_notes(design: Design, projection: Projection, by_svd: bool) -> list[str]
         )
     if design.structure.free_beta and design.structure.cohort_term:
         notes += _offsetting_trends(projection)
-    if design.structure.cohort_term:
-        notes += _break_in_trend(projection)
     return notes
-
-
-def _break_in_trend(projection: Projection) -> list[str]:
-    """γ can take up a curve in age that the period terms lack, and then carries it on to the old ages.
-
-    The yardstick is each age going on as it did from the first fitted year to the last.
-    """
-    first, last = int(projection.years[0]), int(projection.years[-1])
-    ages = np.arange(np.clip(PENSION_AGE, projection.ages.start, projection.ages[-1]), LAST_AGE + 1)
-    rows = np.minimum(ages, projection.ages[-1])[:, None] - projection.ages.start
-    ahead = (ages - ages[0])[:, None] + np.array(_AHEAD)
-    predictor = projection.predictor(range(first, last + ahead.max() + 1))
-    then, now = predictor[rows, 0], predictor[rows, last - first]
-    beyond = _AGEING * np.maximum(ages - projection.ages[-1], 0)[:, None]
-    forecast, steady = (
-        remaining_lifetime(to_q(np.exp(own + beyond)))[0]
-        for own in (predictor[rows, last - first + ahead], now + (now - then) / (last - first) * ahead)
-    )
-    gap, reached = max(zip(forecast - steady, _AHEAD, strict=True), key=lambda pair: abs(pair[0]))
-    if abs(gap) < _BREAK_IN_TREND:
-        return []
-    return [
-        f"The forecast breaks with the data: people born in {last + reached - ages[0]} get about "
-        f"{abs(gap):.1f} years {'more' if gap > 0 else 'less'} to live at {ages[0]} than if each age kept "
-        f"its trend of {first}-{last}. The cohort term is the cause. Compare it with lee-carter before use."
-    ]
 
 
 def _weighted_years(design: Design) -> list[str]:

@@ -33,7 +33,11 @@ def amount_per_death(cells: Cells) -> float:
     paired = (share > 0) & (share < 1)
     if not both[paired].any():
         return float(deaths[deaths > 0].mean())
-    scatter = ((deaths[older] - share * both)[paired] ** 2).sum() / (both * share * (1 - share))[paired].sum()
+    # In the largest cells the smooth table's own error would pass for scatter, so they weigh no more.
+    sizes = (expected[older] + expected[younger])[paired]
+    weights = 1 / (sizes + np.median(sizes))
+    squares, variances = (deaths[older] - share * both) ** 2, both * share * (1 - share)
+    scatter = weights @ squares[paired] / (weights @ variances[paired])
     return float(max(scatter, deaths.sum() / _MOST_DEATHS))
 
 

@@ -2,12 +2,14 @@
 
 from mortdb.actuarial.closing import closed_rates
 from mortdb.actuarial.models.kalman.estimation import KalmanSettings, central_hazard, fit
+from mortdb.actuarial.models.kalman.paths import KalmanPaths
 from mortdb.actuarial.models.model import Fit, Model, projected_years
 from mortdb.actuarial.tables.rates import Rates
 
 
 def project(fit: Fit, settings: KalmanSettings) -> Rates:
-    return closed_rates(fit.ages, projected_years(fit.years), central_hazard(fit), fit.age_basis, settings)
+    years = projected_years(fit.years)
+    return closed_rates(fit.ages, years, central_hazard(fit), fit.age_basis, settings, fit.years[-1])
 
 
 KALMAN_APC = Model(
@@ -19,4 +21,5 @@ KALMAN_APC = Model(
     project=project,
     ages="20-99",
     years="last 65",
+    paths=KalmanPaths,
 )

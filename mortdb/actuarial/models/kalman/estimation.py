@@ -1,13 +1,13 @@
 """From cells to the stored fit of `kalman-apc`, and from that fit to hazards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from mortdb._formatting import amount, percent
-from mortdb.actuarial.closing import ClosingSettings
+from mortdb.actuarial.closing import ClosingSettings, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.kalman import peers
@@ -94,7 +94,10 @@ def fit(cells: Cells, settings: KalmanSettings, inputs: Inputs) -> Fit:
             f"There is nothing to fit before {cells.years[first]}. Its rates are carried back at the "
             "long-term rate."
         )
-    return summarise(cells, hazard, parameters, round(filtered.freedom), notes)
+    result = summarise(cells, hazard, parameters, round(filtered.freedom))
+    years = projected_years(cells.years)
+    notes += closing_notes(cells.ages, years, central_hazard(result), settings, cells.years[-1])
+    return replace(result, notes=tuple(notes))
 
 
 def _lost(cells: Cells) -> FitError:

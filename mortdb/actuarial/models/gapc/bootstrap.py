@@ -6,7 +6,7 @@ import numpy as np
 
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.models.gapc.constraints import constrain
-from mortdb.actuarial.models.gapc.estimation import Member
+from mortdb.actuarial.models.gapc.member import Member
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.errors import FitError, InputError
 

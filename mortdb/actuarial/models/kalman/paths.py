@@ -1,0 +1,143 @@
+"""The paths of `kalman-apc`: a draw of the state and of the long-term rate, and each year's shocks."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from mortdb._formatting import number
+from mortdb.actuarial.closing import level_years
+from mortdb.actuarial.fitting.roots import narrow_root, symmetric_root
+from mortdb.actuarial.models.kalman import system as constants
+from mortdb.actuarial.models.kalman.estimation import central_hazard
+from mortdb.actuarial.models.kalman.filtering import Filtered, run_filter
+from mortdb.actuarial.models.kalman.system import System, system_for
+from mortdb.actuarial.models.model import Fitted, projected_years
+from mortdb.actuarial.models.stochastic import Departure, Draw, Forecast, Indices, PathSource
+from mortdb.actuarial.terms import Array
+
+# The first years' surprises are mostly the error of the line that the filter starts from.
+_SETTLING_YEARS = 3
+# A correlation with a larger standard error than this is not known.
+_ROUGHEST_CORRELATION = 0.35
+
+
+def measured_correlation(first: Filtered, second: Filtered) -> float | None:
+    """How two sexes' past surprises went together, apart from the chance in their deaths.
+
+    That chance is in no path, and would make the sexes of a small population look independent.
+    None where the years or the deaths are too few to tell.
+    """
+    years = sorted(first.surprises.keys() & second.surprises.keys())[_SETTLING_YEARS:]
+    if not years:
+        return None
+    ours, theirs = ([filtered.surprises[year] for year in years] for filtered in (first, second))
+    shared = np.mean([a.shared_variance * b.shared_variance for a, b in zip(ours, theirs, strict=True)]) ** 0.5
+    x, y = np.array([surprise.size for surprise in ours]), np.array([surprise.size for surprise in theirs])
+    if shared * len(years) ** 0.5 < 1 / _ROUGHEST_CORRELATION or not (x.any() and y.any()):
+        return None
+    return float(np.clip(x @ y / np.sqrt((x @ x) * (y @ y)) / shared, 0, 1))
+
+
+class _Departure:
+    """One sex's paths, from the last year that was fitted.
+
+    `start` has a normal for each entry of the state and one for the long-term rate. `yearly` has, for each
+    year, those of the level, the improvement and the one-year shock, and one for the new birth year.
+    """
+
+    def __init__(
+        self, forecast: Forecast, year: int, state_root: Array, age_root: Array, start: Array, yearly: Array
+    ) -> None:
+        system, rank, paths = system_for(forecast.ages), age_root.shape[1], start.shape[1]
+        self._forecast, self._system, self._year = forecast, system, year
+        self._loadings = np.hstack([system.interpolation, system.one_year_loadings @ age_root])
+        state = state_root @ start[:-1]
+        rate_error = constants.RATE_DOUBT * system.rate_share[:, None] * start[-1]
+        level, improvement = state[system.level], state[system.improvement]
+
+        # By year, the level at each knot and then the one-year shock. By birth year, oldest first, g.
+        knots, ages = len(system.knots), len(system.ages)
+        self._periods = np.zeros((len(yearly) + 1, knots + rank, paths))
+        self._cohorts = np.empty((ages + len(yearly), paths))
+        self._periods[0, :knots], self._cohorts[:ages] = level, state[system.cohort][::-1]
+        level_root, improvement_root = constants.LEVEL_SHOCK * age_root, constants.IMPROVEMENT_SHOCK * age_root
+        for ahead, normals in enumerate(yearly, 1):
+            for_level, for_improvement, for_one_year = normals[:-1].reshape(3, rank, paths)
+            level = level - improvement - rate_error + level_root @ for_level
+            improvement = constants.IMPROVEMENT_KEPT * improvement + improvement_root @ for_improvement
+            self._periods[ahead, :knots], self._periods[ahead, knots:] = level, for_one_year
+            newest = ages - 1 + ahead
+            self._cohorts[newest] = (
+                constants.COHORT_KEPT * self._cohorts[newest - 1] + constants.COHORT_SHOCK * normals[-1]
+            )
+
+    def __call__(self, ages: Indices, years: Indices) -> Array:
+        system, cells = self._system, self._forecast.look_up(ages, years)
+        ahead = cells.columns + self._forecast.years.start - self._year
+        future = np.flatnonzero(ahead >= 0)
+        if not len(future):
+            return np.zeros((len(ages), self._cohorts.shape[1]))
+        born = ahead[future, None] + len(system.ages) - 1 - cells.rows[future]
+        oldest, youngest = born.min(), born.max()
+        shares = np.zeros((len(ages), youngest + 1 - oldest))
+        np.add.at(
+            shares, (future[:, None], born - oldest), (cells.shares * system.cohort_share[cells.rows])[future]
+        )
+        moved = shares @ self._cohorts[oldest : youngest + 1]
+        loadings = (cells.shares[:, None] @ self._loadings[cells.rows])[:, 0]
+        for step in np.unique(ahead[future]):
+            chosen = ahead == step
+            moved[chosen] += loadings[chosen] @ self._periods[step]
+        return moved
+
+
+class KalmanPaths(PathSource):
+    """Every normal behind one sex's path has the measured correlation with its twin in the other's."""
+
+    doubts = "the uncertainty of its state and of the long-term rate"
+
+    def __init__(self, fitted: Fitted) -> None:
+        forecasts, self._filtered = {}, {}
+        for sex, fit in sorted(fitted.fits.items()):
+            years, hazard = projected_years(fit.years), central_hazard(fit)
+            level = level_years(fit.ages, years, hazard, fitted.settings, fit.years[-1])
+            forecasts[sex] = Forecast(fit.ages, years, fit.age_basis, np.log(hazard), level, fitted.settings)
+            unit = fit.parameters["amount_per_death"].value if "amount_per_death" in fit.parameters else 1.0
+            self._filtered[sex] = run_filter(fitted.cells[sex], fit.parameters["long_term_rate"].value, unit)
+        self.forecasts = forecasts
+        self._system: System = system_for(fit.ages)
+        self._age_root = narrow_root(self._system.correlation)
+        self._state_roots = {sex: symmetric_root(one.covariance) for sex, one in self._filtered.items()}
+        self.correlations, notes = np.eye(len(forecasts)), []
+        for (row, first), (column, second) in combinations(enumerate(forecasts), 2):
+            correlation = measured_correlation(self._filtered[first], self._filtered[second])
+            if correlation is None:
+                correlation = 1.0
+                notes.append(
+                    f"The data is too thin to show how {first} and {second} move together. They are taken "
+                    "to move as one, which gives a total its widest interval."
+                )
+            else:
+                self.doubts += f", {first} and {second} correlated by {number(correlation)} as in the past"
+            self.correlations[row, column] = self.correlations[column, row] = correlation
+        self.notes = tuple(notes)
+
+    def departures(self, draws: Sequence[Draw], last_year: int | None) -> Mapping[str, Departure]:
+        """The years are drawn in order, so an earlier `last_year` gives the start of the same paths."""
+        first = min(filtered.last_year for filtered in self._filtered.values())
+        end = max(forecast.years[-1] for forecast in self.forecasts.values())
+        steps = max(min(end, last_year or end) - first, 0)
+        sexes, at_start, each_year = len(self.forecasts), self._system.size + 1, 3 * self._age_root.shape[1] + 1
+        rows = at_start + steps * each_year
+        drawn = [draw.normals(rows * sexes) for draw in draws]
+        independent = drawn[0] if len(drawn) == 1 else np.hstack(drawn)
+        normals = symmetric_root(self.correlations) @ independent.reshape(rows, sexes, -1)
+        departures = {}
+        for place, (sex, forecast) in enumerate(self.forecasts.items()):
+            year = self._filtered[sex].last_year
+            yearly = normals[at_start:, place].reshape(steps, each_year, normals.shape[-1])[year - first :]
+            departures[sex] = _Departure(
+                forecast, year, self._state_roots[sex], self._age_root, normals[:at_start, place], yearly
+            )
+        return departures
