@@ -18,8 +18,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.stochastic_data import AGES, men
 from mortdb.actuarial.models import MODELS
+from mortdb.actuarial.models.gapc.bootstrap import Bootstrap
 from mortdb.actuarial.models.gapc.design import Design
-from mortdb.actuarial.uncertainty.bootstrap import Bootstrap
 
 PENSION_AGES = range(55, 90)
 # The work, its ages, and how many times faster than gnm it must be.

@@ -1,7 +1,7 @@
 """Carrying hazards on from their last age to 120.
 
 Ages improve at different speeds, so far from the data the last ages' rates may stop rising with age, or pass
-what Kannisto's law can reach. In such a year the law's slope is zero: the older ages take the last ones' mean.
+what Kannisto's law can reach. In such a year the older ages take the mean of the last ones.
 """
 
 from dataclasses import dataclass
@@ -18,8 +18,6 @@ from mortdb.errors import FitError
 _LINKS = {"kannisto": "logit", "gompertz": "log"}
 # Kannisto's law stays below 1, so it may have no fit to hazards above this.
 _NEAR_ONE = 0.9
-# A forecast in which μ passes 1 at more ages than this is wrong in more than its tail.
-_MOST_WILD_AGES = 20
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,6 @@ def level_years(
     # Fitting the law to every year would take longer than most models do.
     doubtful = stops_rising(ages, hazard, settings) | (last > _NEAR_ONE).any(axis=0)
     doubtful &= (np.array(years) != last_fitted) & np.isfinite(last).all(axis=0)
-    doubtful &= (hazard >= 1).sum(axis=0) <= _MOST_WILD_AGES
     if doubtful.any():
         lines = fit_lines(window, last[:, doubtful], 1.0, _LINKS[settings.close])
         level[doubtful] = ~(lines.found & (lines.slope > 0))

@@ -56,9 +56,10 @@ from mortdb.services.session import Session
 def interval(session: Session, ref: str, form: str, **options: Any) -> None:
     """Give intervals for rates, remaining lifetimes, divisors or a portfolio's liability.
 
-    REF must come from a stochastic model, such as lee-carter. The model's future is simulated, with the
-    uncertainty of its drift; --bootstrap adds that of its other parameters. The recipe's steps change each
-    path in the same proportion as they changed the central forecast. The age is 65 by default.
+    REF must come from a stochastic model, such as kalman-apc or lee-carter, or have the step graduate. The
+    model's future is simulated, and so is a graduated level; --bootstrap adds the doubt about the parameters
+    of lee-carter and its kin. Other steps change each path in the same proportion as they changed the central
+    forecast. The age is 65 by default.
     """
     from mortdb.services.calculations import intervals
 

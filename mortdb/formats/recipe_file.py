@@ -78,6 +78,8 @@ def read_recipe(
                 raise InputError("The recipe fits no model, so it takes no dataset. Leave out --data.")
             plain["source"] = {**plain["source"], "data": data}
         values = _argument_values(declared, given)
+        if isinstance(plain.get("step"), list):
+            plain["step"] = _steps_called_for(plain["step"], values)
         plain = _rewrite(plain, lambda key, value: _put_in(value, values))
         if isinstance(source := plain.get("source"), dict):
             # A file named on the command line lies where the user is, not where the recipe is.
@@ -109,6 +111,23 @@ def _argument_values(declared: Mapping[str, Mapping[str, Any]], given: Mapping[s
             value = {"file": str(user_path(value).absolute() if key in given else value)}
         values[key] = str(value) if isinstance(value, Path) else value
     return values
+
+
+def _steps_called_for(steps: list[Any], values: Mapping[str, Any]) -> list[Any]:
+    """A step with `only_with = "insured"` is dropped where that argument has no value."""
+    kept = []
+    for step in steps:
+        if not isinstance(step, Mapping) or "only_with" not in step:
+            kept.append(step)
+            continue
+        argument = str(step["only_with"]).removeprefix("$")
+        if argument not in values:
+            raise InputError(
+                f"only_with: {unknown('argument', argument, values)} Declare it under [arguments]."
+            )
+        if values[argument] is not None:
+            kept.append({key: value for key, value in step.items() if key != "only_with"})
+    return kept
 
 
 def _put_in(value: Any, values: Mapping[str, Any]) -> Any:

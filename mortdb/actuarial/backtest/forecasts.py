@@ -10,7 +10,7 @@ from mortdb.actuarial.backtest.recipes import Candidate
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.recipes.build import evaluate
-from mortdb.actuarial.steps.following import is_stochastic, origins_after
+from mortdb.actuarial.steps.following import is_stochastic, uncertainty_after
 from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
 from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard
 from mortdb.actuarial.terms import Array, overlap
@@ -127,9 +127,8 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastF
         grid.rows(range(plan.age, plan.age + 1))
     simulator = None
     if is_stochastic(fitted, recipe.steps):
-        simulator = Simulator(
-            fitted, plan.simulation, built.surface, origins=origins_after(fitted, recipe.steps)
-        )
+        uncertainty = uncertainty_after(fitted, recipe.steps, built.doubts)
+        simulator = Simulator(built.surface, uncertainty, plan.simulation, last_year=years[-1])
     by_sex = {
         sex: Prediction(
             plan.measures(np.column_stack([rates.period(year, plan.age).q for year in years])),

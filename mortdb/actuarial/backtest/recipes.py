@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from mortdb._formatting import stated_percent
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.window import YEARS
 from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
@@ -71,6 +72,11 @@ def candidate(name: str, recipe: Recipe, since: int | None = None) -> Candidate:
         notes.append(
             f"The figures in its steps ({', '.join(dict.fromkeys(typed))}) are used as written at every "
             "origin. If they were chosen knowing the later years, they flatter its score."
+        )
+    if isinstance(rate := getattr(source.settings, "long_term_rate", None), float):
+        notes.append(
+            f"Its long-term rate of {stated_percent(rate)} is typed, and used at every origin. That is "
+            "hindsight, and flatters its score. With long_term_rate=peers each origin finds its own."
         )
     if source.window.exclude or getattr(source.settings, "weights", None):
         notes.append(

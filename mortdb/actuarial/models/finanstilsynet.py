@@ -16,7 +16,7 @@ from mortdb.actuarial.models.summary import ages_text, cells_like, summarise
 from mortdb.actuarial.poisson import fit_lines
 from mortdb.actuarial.settings import DATASET, integer, setting
 from mortdb.actuarial.tables.rates import Rates
-from mortdb.actuarial.terms import LAST_YEAR, Array, centres, overlap, span_text, spans_text, within
+from mortdb.actuarial.terms import Array, centres, overlap, span_text, spans_text, within
 from mortdb.errors import FitError, InputError, at
 
 TOP_AGE = 110

@@ -15,7 +15,7 @@ from mortdb.actuarial.models.model import Fit, Model, Parameter, projected_years
 from mortdb.actuarial.models.summary import ages_text, require_at_every_age, summarise
 from mortdb.actuarial.settings import integer, number, setting
 from mortdb.actuarial.tables.rates import Rates
-from mortdb.actuarial.terms import LAST_YEAR, Array, span_text, spans_text
+from mortdb.actuarial.terms import Array, span_text, spans_text
 from mortdb.errors import FitError
 
 _THIN = "choose a model that counts cells with no deaths, such as lee-carter"

@@ -100,11 +100,13 @@ class Forecast:
 class PathSource(ABC):
     """A fitted model's paths, for all its sexes together, so that they can move together.
 
-    `doubts` names what the paths are uncertain about, beyond the shocks to come.
+    `doubts` names what the paths are uncertain about, beyond the shocks to come. A model whose paths take
+    its parameters as exact sets `needs_bootstrap`, and has the last two methods.
     """
 
     forecasts: Mapping[str, Forecast]
     doubts: str
+    needs_bootstrap: bool = False
     notes: tuple[str, ...] = ()
 
     @abstractmethod
@@ -114,10 +116,9 @@ class PathSource(ABC):
         No year after `last_year` will be asked for.
         """
 
-    def resampler(self) -> Resampler | None:
-        """None where the paths hold the doubt about the parameters already."""
-        return None
+    def resampler(self) -> Resampler:
+        raise NotImplementedError
 
     def with_mean_spread(self, replicates: Sequence[Any]) -> Any:
         """A replicate that has the fit's central forecast and these replicates' mean spread."""
-        return None
+        raise NotImplementedError

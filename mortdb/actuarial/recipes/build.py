@@ -16,6 +16,7 @@ from mortdb.actuarial.steps import STEPS
 from mortdb.actuarial.steps.step import StepContext, StepResult
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import overlap, span_text, spans_text
+from mortdb.actuarial.uncertainty.level import LevelDoubt
 from mortdb.errors import FitError, InputError, at
 
 # Most of a pension is paid before this age, so a fit that ends earlier deserves a warning.
@@ -26,7 +27,7 @@ _PANDEMIC = range(2020, 2023)
 
 @dataclass(frozen=True, eq=False)
 class Built:
-    """What a recipe gave. `results` pairs each step's number with a figure that it reported."""
+    """What a recipe gave. `results` and `doubts` go by the number of the step that reported them."""
 
     surface: Surface
     fitted: Fitted | None
@@ -34,6 +35,7 @@ class Built:
     results: list[tuple[int, StepResult]]
     notes: list[str]
     findings: list[Finding] = field(default_factory=list)
+    doubts: dict[int, LevelDoubt] = field(default_factory=dict)
 
 
 def fit_source(source: ModelSource, inputs: Inputs) -> Fitted:
@@ -117,16 +119,19 @@ def evaluate(recipe: Recipe, inputs: Inputs, fitted: Fitted | None = None) -> Bu
     surface = source_surface(recipe.source, inputs, fitted)
     notes, results, divisors = fitted.notes if fitted else [], [], []
     findings: list[Finding] = []
+    doubts: dict[int, LevelDoubt] = {}
     for place, call in enumerate(recipe.steps, 1):
-        context = StepContext(inputs, fitted, recipe.steps[: place - 1])
+        context = StepContext(inputs, fitted, recipe.steps[: place - 1], earlier_doubts=dict(doubts))
         with at(f"[[step]] {place} ({call.name})"):
             surface = STEPS[call.name].apply(surface, call.settings, context)
         notes += [f"Step {place} ({call.name}): {note}" for note in context.notes]
         results += [(place, result) for result in context.results]
         findings += context.findings
+        if context.doubts:
+            doubts[place] = LevelDoubt.joined(context.doubts, context.doubts[0].ages, surface)
     if len({(rates.ages, rates.years) for rates in surface.values()}) != 1:
         raise InputError("The sexes cover different ages or years. Make one basis for each sex.")
     for table in recipe.divisors:
         with at(f'[[divisors]] "{table.name}"'):
             divisors += divisor_rows(surface, table)
-    return Built(dict(sorted(surface.items())), fitted, divisors, results, notes, findings)
+    return Built(dict(sorted(surface.items())), fitted, divisors, results, notes, findings, doubts)

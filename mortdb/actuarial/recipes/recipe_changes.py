@@ -8,7 +8,7 @@ from typing import Any
 Plain = Mapping[str, Any]
 
 # The keys of a model source that say which cells are fitted, in the order in which they are changed.
-_WINDOW = ("years", "ages", "sex", "exclude", "exclude_reason")
+_WINDOW = ("years", "ages", "sex", "where", "weight", "exclude", "exclude_reason")
 
 
 @dataclass(frozen=True)
@@ -65,12 +65,18 @@ def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> It
     own = [key for key in {**source, **target} if key not in _WINDOW] if same_model else []
     for key in (*_WINDOW[:-1], *own):
         if source.get(key) != target.get(key):
-            before = value_text(source.get(key))
+            before, cause = value_text(source.get(key)), f"setting {key}"
+            if key == "peers" and _names(source.get(key)) == _names(target.get(key)):
+                cause = "the peers' data"
             moved = _WINDOW[-2:] if key == "exclude" else (key,)
             source = {**source, **{name: target.get(name) for name in moved}}
-            yield RecipeChange(f"setting {key}", before, value_text(target.get(key)), source, steps)
+            yield RecipeChange(cause, before, value_text(target.get(key)), source, steps)
     if not same_model:
         yield RecipeChange("model", source["model"], target["model"], target, steps)
+
+
+def _names(refs: list[str] | None) -> list[str]:
+    return [ref.partition("@")[0] for ref in refs or ()]
 
 
 def step_changes(
@@ -80,8 +86,10 @@ def step_changes(
     done: list[Plain] = []
     left = list(first)
     for before, after in aligned(first, second):
-        left = left[before is not None :]
-        done += [after] if after else []
+        if before is not None:
+            left.pop(0)
+        if after is not None:
+            done.append(after)
         steps = (*done, *left)
         if before and after and before != after:
             texts = _settings_text(before, after), _settings_text(after, before)

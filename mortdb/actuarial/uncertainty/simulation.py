@@ -13,8 +13,8 @@ import numpy as np
 
 from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.models.stochastic import Draw, Normals, PathSource
 from mortdb.actuarial.models.model import Fitted
+from mortdb.actuarial.models.stochastic import Draw, Normals, PathSource
 from mortdb.actuarial.settings import integer, setting
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
@@ -99,9 +99,9 @@ def replicates(
     count = resampling.bootstrap
     if not count:
         return [], ()
-    resample = source.resampler() if source else None
-    if resample is None:
+    if source is None or not source.needs_bootstrap:
         return [], ("No bootstrap is run: the paths hold the doubt about what was estimated already.",)
+    resample = source.resampler()
 
     def refit(place: int) -> Any:
         return resample(_stream(resampling.seed, _BOOTSTRAP_STREAM, place))

@@ -108,6 +108,8 @@ def _changed_settings(entry: Candidate) -> str:
     changed = {
         key: value for key, value in plain_settings(source.settings).items() if value != usual.get(key)
     }
+    if "peers" in changed:
+        changed["peers"] = ", ".join(changed["peers"])
     if source.window.exclude:
         changed["exclude"] = ", ".join(source.window.exclude)
     return "; ".join(f"{key}={value}" for key, value in changed.items())

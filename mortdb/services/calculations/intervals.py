@@ -1,6 +1,6 @@
 """Intervals for a basis's rates, remaining lifetimes and divisors, and for a portfolio's liability."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date as Date
 from functools import lru_cache, partial
@@ -14,10 +14,10 @@ from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisors_
 from mortdb.actuarial.annuities.divisors import divisor, male_weights
 from mortdb.actuarial.annuities.liability import Claim, claims, cohort_q
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.recipes.recipe import ModelSource
+from mortdb.actuarial.recipes.recipe import Recipe
+from mortdb.actuarial.recipes.simulating import says_how_uncertain, uncertainty_of
 from mortdb.actuarial.settings import LEVEL, one_of, read_settings
-from mortdb.actuarial.steps.following import origins_after
-from mortdb.actuarial.steps.step import StepCall
+from mortdb.actuarial.steps.following import level_step
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import PENSION_AGE, Array
@@ -144,47 +144,65 @@ class _Forecast:
             level,
         )
         self.probabilities = (ends(level)[0], 0.5, ends(level)[1])
-        self._simulation = simulation
-        self._fitted, self._steps = _origin(catalogue, ref)
+        self._simulation, self._inputs = simulation, catalogue.inputs
+        self._fitted, self._recipe = _origin(catalogue, ref)
 
     def simulator(self) -> Simulator:
         """Run any bootstrap, and tell the user what the interval will mean."""
-        simulation, tell = self._simulation, self.session.tell
         with at(self.ref):
-            origins = origins_after(self._fitted, self._steps)
-            simulator = Simulator(self._fitted, simulation, self.surface, self.session.progress, origins)
-        last = max(
-            cells.years[np.flatnonzero(cells.used.any(axis=0))[-1]] for cells in self._fitted.cells.values()
-        )
-        parameters = (
-            f"{simulation.bootstrap} bootstrap replicates" if simulation.bootstrap else "no bootstrap"
-        )
-        tell(
-            f"{simulation.paths} paths of {self._fitted.name}, fitted up to {last}, with the drift's "
-            f"uncertainty and {parameters}; seed {simulation.seed}."
-        )
-        if names := ", ".join(step.name for step in self._steps):
-            tell(
-                f"The steps ({names}) change each path's μ in the same proportion as they changed the "
-                "central forecast's. They are not run again, and add no uncertainty."
-            )
-        if simulation.paths * self.probabilities[0] < 10:
-            tell("Fewer than ten paths lie beyond each end, so the ends are rough. Raise --paths.")
-        for note in (*simulator.notes, *self._fitted.notes):
-            tell(note)
+            uncertainty = uncertainty_of(self._recipe, self._inputs, self._fitted)
+            simulator = Simulator(self.surface, uncertainty, self._simulation, self.session.progress)
+        for sentence in self._meaning(simulator):
+            self.session.tell(sentence)
         return simulator
 
+    def _meaning(self, simulator: Simulator) -> Iterator[str]:
+        simulation, fitted, source = self._simulation, self._fitted, simulator.uncertainty.source
+        steps = [step.name for step in self._recipe.steps]
+        number = level_step(self._recipe.steps)
+        if source and fitted:
+            last = max(
+                cells.years[np.flatnonzero(cells.used.any(axis=0))[-1]] for cells in fitted.cells.values()
+            )
+            doubts = source.doubts
+            if simulator.bootstrapped:
+                doubts += f" and {simulation.bootstrap} bootstrap replicates"
+            elif source.needs_bootstrap:
+                doubts += " and no bootstrap"
+            yield (
+                f"{simulation.paths} paths of {fitted.name}, fitted up to {last}, with {doubts}; "
+                f"seed {simulation.seed}."
+            )
+            if number:
+                yield f"They include the doubt about the portfolio's level, from {steps.pop(number - 1)}."
+        elif number:
+            yield (
+                f"{simulation.paths} draws of the portfolio's level, from {steps[number - 1]}; seed "
+                f"{simulation.seed}. The rates that it started from, and their trend, are taken as known, so "
+                "the whole doubt is wider."
+            )
+            steps = steps[number:]
+        if steps:
+            yield (
+                f"The steps ({', '.join(steps)}) change each path's μ in the same proportion as they changed "
+                "the central forecast's. They are not run again, and add no uncertainty."
+            )
+        if simulation.paths * self.probabilities[0] < 10:
+            yield "Fewer than ten paths lie beyond each end, so the ends are rough. Raise --paths."
+        yield from simulator.notes
+        yield from fitted.notes if fitted else ()
 
-def _origin(catalogue: Catalogue, ref: str) -> tuple[Fitted, tuple[StepCall, ...]]:
-    """The fit behind a version, through any bases that it starts from, and every step since."""
+
+def _origin(catalogue: Catalogue, ref: str) -> tuple[Fitted | None, Recipe]:
+    """The fit behind a version, through any bases that it starts from, and its source with all steps."""
     root, recipe = selection.unfolded(catalogue, ref)
-    model = recipe.source.model if isinstance(recipe.source, ModelSource) else None
-    if model not in stochastic_models() or (fitted := catalogue.fitted(root)) is None:
+    fitted = catalogue.fitted(root)
+    if not says_how_uncertain(recipe, fitted):
         raise InputError(
-            f"{ref} comes from {model or 'a table or law'}, which does not say how uncertain it is. Use "
-            f"a basis fitted with one of: {', '.join(stochastic_models())}."
+            f"{ref} comes from {fitted.name if fitted else 'a table or law'}, which does not say how "
+            f"uncertain it is. Use a basis fitted with one of: {', '.join(stochastic_models())}."
         )
-    return fitted, recipe.steps
+    return fitted, recipe
 
 
 @dataclass(frozen=True)
@@ -255,12 +273,8 @@ def _figures(measure: str, figures: Array, level: float) -> dict[str, Any]:
 def _liability(
     forecast: _Forecast, file: str | Path, options: ReadOptions | None, on: Date, settings: DivisorSettings
 ) -> Rows:
-    from mortdb.formats.portfolio import read_portfolio
-
-    portfolio = read_portfolio(file, options)
-    for note in portfolio.notes:
-        forecast.session.tell(note)
-    valued = sorted(claims(portfolio.groups, on, settings.annuity), key=lambda claim: claim.group[:2])
+    groups = portfolio_groups(forecast.session, file, options, on)
+    valued = sorted(claims(groups, on, settings.annuity), key=lambda claim: claim.group[:2])
     for claim in valued:
         cohort_q(forecast.surface, claim)  # Refuses a member whom the basis does not cover.
     sexes = sorted({claim.group.sex for claim in valued})

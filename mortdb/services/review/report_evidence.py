@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from mortdb.actuarial.annuities.comparison import grid
 from mortdb.actuarial.experience.experience import compare_deaths
-from mortdb.actuarial.steps.following import is_stochastic, origins_after
+from mortdb.actuarial.recipes.simulating import says_how_uncertain, uncertainty_of
 from mortdb.actuarial.terms import overlap
-from mortdb.actuarial.uncertainty.simulation import Simulation, lifetime_fan
+from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, lifetime_fan
 from mortdb.errors import FitError, InputError, NotFoundError
 from mortdb.reports.review_content import FAN_PROBABILITIES, Deaths, Outlook, ShownVersion, Subject
 from mortdb.services.catalogue import Catalogue
@@ -28,14 +28,17 @@ def projection(
     start = min(earliest if own.timeless else max(earliest, own.years.start) for own in grids)
     result = Outlook(range(start, terms.year + _YEARS_AHEAD + 1), _SIMULATION)
     ref, fitted = subjects[0].ref, subjects[0].fitted
-    if len(subjects) > 1 or fitted is None or not is_stochastic(fitted):
+    if len(subjects) > 1 or subjects[0].record["retires"]:
+        return result
+    recipe = unfolded(catalogue, ref)[1]
+    if not says_how_uncertain(recipe, fitted):
         return result
     surface = catalogue.surface(ref)
     years = range(max(start, grid(surface).years.start), result.years.stop)
-    steps = unfolded(catalogue, ref)[1].steps
     try:
-        origins = origins_after(fitted, steps)
-        fan = lifetime_fan(fitted, surface, terms.age, years, FAN_PROBABILITIES, _SIMULATION, origins)
+        uncertainty = uncertainty_of(recipe, catalogue.inputs, fitted)
+        simulator = Simulator(surface, uncertainty, _SIMULATION, last_year=years[-1])
+        fan = lifetime_fan(simulator, terms.age, years, FAN_PROBABILITIES)
     except (FitError, InputError) as error:
         return replace(result, problem=str(error))
     return replace(result, fan=fan)

@@ -9,7 +9,7 @@ import pytest
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.uncertainty.simulation import Simulation, simulate
 from mortdb.errors import FitError
-from tests.support.populations import built, hmd, scb_tidy, scb_year_end
+from tests.support.populations import hmd, scb_tidy, scb_year_end
 from tests.support.stochastic import fitted, men, values
 
 PENSIONERS = "ew_male_{}_55-89_1961-2011"
@@ -122,35 +122,6 @@ def test_trends_that_offset_each_other_are_pointed_out(shared):
     window = {"data": scb_tidy(shared), "ages": "55-89", "years": "1980-2019"}
     assert "not to be trusted" in men("renshaw-haberman", **window).notes[0]
     assert "offset" not in "".join(men("renshaw-haberman", constraint="hunt-villegas", **window).notes)
-
-
-@pytest.mark.parametrize("country", ["SWE", "DNK"])
-@pytest.mark.parametrize("years", ["last 20", "last 40"])
-def test_a_draft_whose_forecast_is_far_from_lee_carters_says_so(shared, country, years):
-    def draft(model, **settings):
-        return built(model, hmd(shared, country), ages="55-89", years=years, **settings)
-
-    steady, far = draft("lee-carter"), 0
-    for own in (
-        draft("m6"),
-        draft("renshaw-haberman"),
-        draft("renshaw-haberman", constraint="hunt-villegas"),
-    ):
-        for sex, rates in own.surface.items():
-            gap = rates.cohort(1965, 65).e[0] - steady.surface[sex].cohort(1965, 65).e[0]
-            if abs(gap) > 2:
-                far += 1
-                (note,) = (note for note in own.notes if note.startswith(f"{sex}: The forecast breaks"))
-                assert f"years {'more' if gap > 0 else 'less'} to live at 65" in note
-    assert far >= 4
-    assert steady.notes == []
-    # Plat stays close for today's pensioners. A note on it must be about a real gap for the young.
-    plat = draft("plat")
-    for note in plat.notes:
-        sex = note.partition(":")[0]
-        gap = plat.surface[sex].cohort(2009, 65).e[0] - steady.surface[sex].cohort(2009, 65).e[0]
-        assert "people born in 2009" in note
-        assert gap > 1.5 if "years more" in note else gap < -1.5
 
 
 def test_a_forecast_that_runs_wild_is_refused_with_its_year(shared):

@@ -8,9 +8,10 @@ import pytest
 
 from mortdb.actuarial.closing import closed_rates
 from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.models.stochastic import Draw
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import parse_recipe
-from mortdb.actuarial.steps.following import is_stochastic, origins_after
+from mortdb.actuarial.steps.following import is_stochastic, uncertainty_after
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import to_hazard
 from mortdb.actuarial.uncertainty import simulation
@@ -20,8 +21,8 @@ from mortdb.actuarial.uncertainty.simulation import (
     Simulation,
     Simulator,
     ends,
-    forecasts_of,
     lifetime_fan,
+    path_source,
     replicates,
     simulate,
 )
@@ -41,20 +42,19 @@ def made(*steps, model="lee-carter", data=None, **settings):
     return evaluate(recipe, Inputs({"data": data or population()}.__getitem__, {}.__getitem__))
 
 
+def simulator_of(built, simulation, **options):
+    return Simulator(built.surface, uncertainty_after(built.fitted, (), {}), simulation, **options)
+
+
 def some_paths(built, count, surface=None, steps=()):
-    forecasts, random = forecasts_of(built.fitted), np.random.default_rng(5)
-    own = {sex: forecast.projection for sex, forecast in forecasts.items()}
-    return Paths(
-        surface or built.surface,
-        forecasts,
-        [(own, lambda rows: random.standard_normal((rows, count)))],
-        origins=origins_after(built.fitted, steps),
-    )
+    random = np.random.default_rng(5)
+    draw = Draw(lambda rows: random.standard_normal((rows, count)))
+    return Paths(surface or built.surface, uncertainty_after(built.fitted, steps, {}), [draw])
 
 
 def rates_of_each(built, paths, sex):
     """The slow way: each path's own hazards at the fitted ages, closed and turned into rates."""
-    forecast = forecasts_of(built.fitted)[sex]
+    forecast = path_source(built.fitted).forecasts[sex]
     cells = [each.ravel() for each in np.meshgrid(forecast.ages, forecast.years, indexing="ij")]
     central = forecast.hazard[: len(forecast.ages)]
     for ratio in np.exp(paths.log_ratio(sex, *cells)).T:
@@ -64,7 +64,13 @@ def rates_of_each(built, paths, sex):
 
 @pytest.mark.parametrize(
     ("model", "settings"),
-    [("lee-carter", {}), ("lee-carter", {"close": "gompertz"}), ("cbd", {"link": "logit"}), ("apc", {})],
+    [
+        ("lee-carter", {}),
+        ("lee-carter", {"close": "gompertz"}),
+        ("cbd", {"link": "logit"}),
+        ("apc", {}),
+        ("kalman-apc", {}),
+    ],
 )
 @pytest.mark.parametrize("age_basis", ["last-birthday", "year-end"])
 def test_a_path_has_the_rates_that_closing_it_on_its_own_gives(model, settings, age_basis):
@@ -151,7 +157,7 @@ def test_the_bootstrap_has_the_spread_that_the_likelihood_implies(link):
     """A year's line in CBD is known at its deaths' mean age to one over the root of those deaths."""
     data = population(ages=range(60, 70), years=range(2010, 2020), size=1e4)
     run, deaths = fitted("cbd", data, sex="male", link=link), data.deaths["male"][:, 0]
-    refits, notes = replicates(run, Resampling(bootstrap=600))
+    refits, notes = replicates(path_source(run), Resampling(bootstrap=600))
     levels = [deaths @ refit["male"].predictor([2010])[:, 0] / deaths.sum() for refit in refits]
     assert np.std(levels) == pytest.approx(deaths.sum() ** -0.5, rel=0.1)
     assert notes == ()
@@ -159,8 +165,11 @@ def test_the_bootstrap_has_the_spread_that_the_likelihood_implies(link):
 
 def test_each_replicates_paths_spread_around_its_own_forecast():
     built = made(model="m6", sex="male")
-    refits, forecasts = replicates(built.fitted, Resampling(bootstrap=3))[0], forecasts_of(built.fitted)
-    paths = Paths(built.surface, forecasts, [(refit, lambda rows: np.zeros((rows, 2))) for refit in refits])
+    uncertainty = uncertainty_after(built.fitted, (), {})
+    refits, _ = replicates(uncertainty.source, Resampling(bootstrap=3))
+    paths = Paths(
+        built.surface, uncertainty, [Draw(lambda rows: np.zeros((rows, 2)), refit) for refit in refits]
+    )
     own = np.repeat([refit["male"].predictor([2060])[5, 0] for refit in refits], 2)
     assert np.log(-np.log1p(-paths.values("male", "q", 65, 2060)[0])) == pytest.approx(own, abs=1e-12)
 
@@ -169,7 +178,7 @@ def test_the_fan_opens_after_the_last_year_and_the_bootstrap_widens_it_before():
     built = made({"do": "scale", "factor": 0.8})
     plain, refitted = (
         lifetime_fan(
-            built.fitted, built.surface, 65, [2019, 2030, 2060], ENDS, Simulation(paths=500, bootstrap=count)
+            simulator_of(built, Simulation(paths=500, bootstrap=count)), 65, [2019, 2030, 2060], ENDS
         )
         for count in (0, 50)
     )
@@ -183,9 +192,9 @@ def test_the_fan_opens_after_the_last_year_and_the_bootstrap_widens_it_before():
 
 def test_memory_does_not_grow_with_the_paths_and_progress_reaches_the_end(monkeypatch):
     monkeypatch.setattr(simulation, "_BLOCK", 1000)
-    run, peaks, bands, told = fitted("lee-carter", population(), sex="male"), [], [], []
+    built, peaks, bands, told = made(sex="male"), [], [], []
     for paths in (2000, 30_001):
-        simulator = Simulator(run, Simulation(paths=paths), progress=lambda *news: told.append(news))
+        simulator = simulator_of(built, Simulation(paths=paths), progress=lambda *news: told.append(news))
         tracemalloc.start()
         bands.append(simulator.bands(lambda each: each.cohort("male", 1965, 65), ENDS))
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -199,7 +208,7 @@ def test_a_bootstrap_with_many_failures_is_refused_and_one_with_a_few_says_so():
     def run(deaths_in_corner):
         data = population(ages=range(70, 80), years=range(2008, 2020))
         data.deaths["male"][0, -1] = deaths_in_corner
-        return fitted("apc", data, sex="male", clip=0)
+        return path_source(fitted("apc", data, sex="male", clip=0, close="constant"))
 
     with pytest.raises(FitError, match="have no finite fit, so the rest would understate"):
         replicates(run(1), Resampling(bootstrap=60))
@@ -209,12 +218,20 @@ def test_a_bootstrap_with_many_failures_is_refused_and_one_with_a_few_says_so():
 
 def test_amounts_are_not_bootstrapped():
     with pytest.raises(InputError, match="weighted by amounts"):
-        replicates(fitted("cbd", replace(population(), weight="amounts")), Resampling(bootstrap=10))
+        replicates(
+            path_source(fitted("cbd", replace(population(), weight="amounts"))), Resampling(bootstrap=10)
+        )
 
 
 @pytest.mark.parametrize(
     ("model", "settings", "bootstrap"),
-    [("lee-carter", {}, 0), ("cbd", {"link": "logit"}, 0), ("apc", {}, 0), ("lee-carter", {}, 200)],
+    [
+        ("lee-carter", {}, 0),
+        ("cbd", {"link": "logit"}, 0),
+        ("apc", {}, 0),
+        ("lee-carter", {}, 200),
+        ("kalman-apc", {"sex": "male"}, 0),
+    ],
 )
 def test_the_quantile_step_gives_the_simulated_quantile_of_each_rate(model, settings, bootstrap):
     source = {"model": model, "data": population(size=5e3), **settings}
@@ -223,7 +240,7 @@ def test_the_quantile_step_gives_the_simulated_quantile_of_each_rate(model, sett
         made(scale, **source),
         made(scale, {"do": "quantile", "probability": "5%", "bootstrap": bootstrap}, **source),
     )
-    simulator = Simulator(plain.fitted, Simulation(bootstrap=bootstrap), plain.surface)
+    simulator = simulator_of(plain, Simulation(bootstrap=bootstrap))
     for measure in ("mu", "cohort_q"):
         bands = simulator.bands(lambda paths, name=measure: paths.values("male", name, ages, 2050), [0.05])
         found = getattr(prudent.surface["male"], measure)[np.subtract(ages, 60), 60]
@@ -275,13 +292,14 @@ def test_no_quantile_or_interval_follows_a_step_that_replaces_the_forecast(step)
     assert is_stochastic(built.fitted)
     assert not is_stochastic(built.fitted, steps)
     with pytest.raises(InputError, match=message):
-        origins_after(built.fitted, steps)
+        uncertainty_after(built.fitted, steps, {})
 
 
 def test_the_quantile_step_needs_a_stochastic_model():
     step = {"do": "quantile", "probability": 0.05}
     with pytest.raises(
-        InputError, match=r"life-table has no stochastic forecast\. These models have: lee-carter, apc"
+        InputError,
+        match=r"life-table has no stochastic forecast\. These models have: kalman-apc, lee-carter, apc",
     ):
         made(step, model="life-table")
     with pytest.raises(InputError, match="needs the recipe's own source to be a model"):

@@ -42,6 +42,7 @@ class Bootstrap:
         terms, converged = self._member.solve(grid, self._start, _TOLERANCE)
         if not converged:
             return None
+        terms, _ = self._member.smoothed(grid, terms)
         # Only a cohort term's forecast depends on which constraints hold.
         if grid.structure.cohort_term:
             try:

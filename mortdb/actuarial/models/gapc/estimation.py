@@ -1,6 +1,7 @@
 """A model of the family, from its structure."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from mortdb.actuarial.data.observations import Cells
@@ -16,6 +17,13 @@ from mortdb.actuarial.tables.rates import Rates
 _USUAL_YEARS = "last 60"
 
 
+@dataclass(frozen=True, kw_only=True)
+class FamilyModel(Model):
+    """`member` gives the model's fitter under some settings."""
+
+    member: Callable[[Any], Member]
+
+
 def family_model(
     summary: str,
     equation: str,
@@ -23,7 +31,7 @@ def family_model(
     settings: type,
     structure: Structure | Callable[[Any], Structure],
     ages: str = "55-89",
-) -> Model:
+) -> FamilyModel:
     """`structure` is a function of the settings where they have a say in it."""
 
     def member(chosen: Any) -> Member:
@@ -38,4 +46,6 @@ def family_model(
     def paths(fitted: Fitted) -> PathSource:
         return FamilyPaths(member(fitted.settings), fitted)
 
-    return Model(summary, equation, source, settings, fit, project, ages, _USUAL_YEARS, paths=paths)
+    return FamilyModel(
+        summary, equation, source, settings, fit, project, ages, _USUAL_YEARS, paths=paths, member=member
+    )

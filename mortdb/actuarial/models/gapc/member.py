@@ -1,29 +1,29 @@
 """From a structure, settings and cells to a stored fit, and from that fit to rates."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mortdb.actuarial.closing import close_forecast, level_notes, level_years, stops_rising
 from mortdb.actuarial.data.observations import Cells
-from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.gapc.constraints import constrain
 from mortdb.actuarial.models.gapc.design import Design, lay_out
 from mortdb.actuarial.models.gapc.fitter import TOLERANCE, Solution, maximise
 from mortdb.actuarial.models.gapc.links import LINKS
 from mortdb.actuarial.models.gapc.notes import failure_note, fit_notes
-from mortdb.actuarial.closing import close_forecast, level_notes, level_years, stops_rising
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.settings import CohortSettings, FamilySettings, LeeCarterSettings
+from mortdb.actuarial.models.gapc.smooth_terms import smooth_terms
 from mortdb.actuarial.models.gapc.statistics import deviance_and_likelihood
 from mortdb.actuarial.models.gapc.structure import Structure, Terms
-from mortdb.actuarial.models.model import Fit, Model, projected_years
+from mortdb.actuarial.models.model import Fit, projected_years
 from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import LAST_AGE, Array
 from mortdb.errors import FitError
 
+# A forecast in which μ passes 1 at more ages than this is wrong in more than its tail, and is refused.
+_MOST_WILD_AGES = 20
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,21 @@ class Member:
         """Least squares gives the leading singular vectors, and unlike an SVD it allows empty cells."""
         return maximise(design.least_squares() if self.by_svd else design, start, tolerance)
 
+    def smoothed(self, design: Design, terms: Terms) -> tuple[Terms, float]:
+        """The terms as the settings ask for them, and how many parameters fewer they have for it."""
+        if not (isinstance(self.settings, LeeCarterSettings) and self.settings.smooth):
+            return terms, 0.0
+        return smooth_terms(design.least_squares() if self.by_svd else design, terms)
+
     def projection(self, design: Design, ages: range, terms: Terms) -> Projection:
         return Projection.of(design, ages, terms, self.cohort_process, self.settings.jump_off == "observed")
 
     def fit(self, cells: Cells) -> Fit:
         design = self.design(cells)
         terms, converged = self.solve(design)
+        fewer = 0.0
         if converged:
+            terms, fewer = self.smoothed(design, terms)
             terms = constrain(design, terms)
         with np.errstate(all="ignore"):
             predictor = terms.predictor(design.cohorts)
@@ -74,7 +82,7 @@ class Member:
             cells.age_basis,
             projection.parameters(),
             n_cells=int(np.count_nonzero(design.weights)),
-            n_parameters=design.n_parameters,
+            n_parameters=design.n_parameters - round(fewer),
             deviance=deviance,
             log_likelihood=likelihood,
             converged=converged,
@@ -91,10 +99,14 @@ class Member:
     def level_years(self, projection: Projection, years: range) -> NDArray[np.bool_]:
         """The years in which the closing law has no slope."""
         ages, last_fitted = projection.ages, int(projection.years[-1])
-        hazard = self.hazard(projection.predictor(years))
-        flat = stops_rising(ages, hazard, self.settings) & (np.array(years) > last_fitted)
-        rest = np.where(flat, np.nan, hazard)
-        return np.asarray(flat | level_years(ages, years, rest, self.settings, last_fitted))
+        window = ages[-self.settings.close_window :]
+        last = self.hazard(projection.predictor(years, window))
+        flat = stops_rising(ages, last, self.settings) & (np.array(years) > last_fitted)
+        lawless = level_years(window, years, np.where(flat, np.nan, last), self.settings, last_fitted)
+        if lawless.any():
+            wild = (self.hazard(projection.predictor(years)) >= 1).sum(axis=0) > _MOST_WILD_AGES
+            lawless &= ~wild
+        return np.asarray(flat | lawless)
 
     def closed_hazard(self, projection: Projection, years: range) -> Array:
         """The fit and its central forecast, from the first age to 120."""

@@ -21,8 +21,13 @@ def line_steps(covariates: Array, variance: Array, residual: Array) -> Array:
     if count == 1:
         return score / information
     if count == 2:
+        # Cramer's rule, which is many times quicker than a solver for such small systems.
         first, both, _, second = information
-        return np.asarray((information[::-3] * score - both * score[::-1]) / (first * second - both * both))
+        first_score, second_score = score
+        steps = np.array(
+            [second * first_score - both * second_score, first * second_score - both * first_score]
+        )
+        return np.asarray(steps / (first * second - both * both))
     blocks = information.T.reshape(-1, count, count)
     return np.asarray(np.linalg.solve(blocks, score.T[:, :, None])[:, :, 0].T, dtype=float)
 

@@ -6,9 +6,7 @@ from mortdb._formatting import percent
 from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.structure import Terms
-from mortdb.actuarial.tables.lifetable import remaining_lifetime
-from mortdb.actuarial.tables.rates import to_q
-from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, spans_text
+from mortdb.actuarial.terms import spans_text
 
 # No real cell's rate is this far below that of its age, on the scale of the link.
 _VANISHING = 8.0

@@ -129,6 +129,7 @@ def _with_mean_spread(fitted: Projection, refits: Sequence[Projection]) -> Proje
 
 class FamilyPaths(PathSource):
     doubts = "the drift's uncertainty"
+    needs_bootstrap = True
 
     def __init__(self, member: Member, fitted: Fitted) -> None:
         self._member, self._cells = member, fitted.cells

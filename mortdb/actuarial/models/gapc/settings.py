@@ -10,7 +10,7 @@ from mortdb.actuarial.closing import ClosingSettings
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.models.gapc.links import LINKS
 from mortdb.actuarial.models.gapc.series import COHORT_PROCESSES
-from mortdb.actuarial.settings import SPAN, Kind, integer, list_of, number, one_of, setting
+from mortdb.actuarial.settings import BOOLEAN, SPAN, Kind, integer, list_of, number, one_of, setting
 from mortdb.actuarial.terms import Array, overlap, parse_span, span_text, within
 from mortdb.errors import InputError
 
@@ -64,6 +64,7 @@ class LeeCarterSettings(FamilySettings):
     estimator: str = setting(
         "likelihood", one_of("likelihood", "svd"), "Maximum likelihood, or least squares on the log rates."
     )
+    smooth: bool | None = setting(None, BOOLEAN, "Whether α and β are smoothed over age; by default not.")
 
 
 @dataclass(frozen=True)

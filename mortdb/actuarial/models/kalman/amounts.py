@@ -30,15 +30,16 @@ def amount_per_death(cells: Cells) -> float:
     # Each pair's deaths, against their split in proportion to the expected, are as good as binomial.
     both = deaths[older] + deaths[younger]
     share = _ratio(expected[older], expected[older] + expected[younger])
-    paired = (share > 0) & (share < 1)
-    if not both[paired].any():
+    errors, variances = deaths[older] - share * both, both * share * (1 - share)
+    sizes = (expected[older] + expected[younger]) * (share > 0) * (share < 1)
+    # The smooth table's own error would pass for scatter. It is much the same a year later, and so cancels.
+    if (sizes[:, 1:] * sizes[:, :-1]).any():
+        later = _ratio(sizes[:, 1:], sizes[:, 1:] + sizes[:, :-1])
+        errors = (1 - later) * errors[:, 1:] - later * errors[:, :-1]
+        variances = (1 - later) ** 2 * variances[:, 1:] + later**2 * variances[:, :-1]
+    if not variances.any():
         return float(deaths[deaths > 0].mean())
-    # In the largest cells the smooth table's own error would pass for scatter, so they weigh no more.
-    sizes = (expected[older] + expected[younger])[paired]
-    weights = 1 / (sizes + np.median(sizes))
-    squares, variances = (deaths[older] - share * both) ** 2, both * share * (1 - share)
-    scatter = weights @ squares[paired] / (weights @ variances[paired])
-    return float(max(scatter, deaths.sum() / _MOST_DEATHS))
+    return float(max((errors**2).sum() / variances.sum(), deaths.sum() / _MOST_DEATHS))
 
 
 def _smooth_deaths(deaths: Array, exposure: Array) -> Array:

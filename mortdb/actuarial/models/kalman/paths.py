@@ -32,7 +32,9 @@ def measured_correlation(first: Filtered, second: Filtered) -> float | None:
     if not years:
         return None
     ours, theirs = ([filtered.surprises[year] for year in years] for filtered in (first, second))
-    shared = np.mean([a.shared_variance * b.shared_variance for a, b in zip(ours, theirs, strict=True)]) ** 0.5
+    shared = (
+        np.mean([a.shared_variance * b.shared_variance for a, b in zip(ours, theirs, strict=True)]) ** 0.5
+    )
     x, y = np.array([surprise.size for surprise in ours]), np.array([surprise.size for surprise in theirs])
     if shared * len(years) ** 0.5 < 1 / _ROUGHEST_CORRELATION or not (x.any() and y.any()):
         return None
@@ -61,7 +63,10 @@ class _Departure:
         self._periods = np.zeros((len(yearly) + 1, knots + rank, paths))
         self._cohorts = np.empty((ages + len(yearly), paths))
         self._periods[0, :knots], self._cohorts[:ages] = level, state[system.cohort][::-1]
-        level_root, improvement_root = constants.LEVEL_SHOCK * age_root, constants.IMPROVEMENT_SHOCK * age_root
+        level_root, improvement_root = (
+            constants.LEVEL_SHOCK * age_root,
+            constants.IMPROVEMENT_SHOCK * age_root,
+        )
         for ahead, normals in enumerate(yearly, 1):
             for_level, for_improvement, for_one_year = normals[:-1].reshape(3, rank, paths)
             level = level - improvement - rate_error + level_root @ for_level
@@ -128,7 +133,11 @@ class KalmanPaths(PathSource):
         first = min(filtered.last_year for filtered in self._filtered.values())
         end = max(forecast.years[-1] for forecast in self.forecasts.values())
         steps = max(min(end, last_year or end) - first, 0)
-        sexes, at_start, each_year = len(self.forecasts), self._system.size + 1, 3 * self._age_root.shape[1] + 1
+        sexes, at_start, each_year = (
+            len(self.forecasts),
+            self._system.size + 1,
+            3 * self._age_root.shape[1] + 1,
+        )
         rows = at_start + steps * each_year
         drawn = [draw.normals(rows * sexes) for draw in draws]
         independent = drawn[0] if len(drawn) == 1 else np.hstack(drawn)
