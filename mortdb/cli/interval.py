@@ -8,6 +8,7 @@ from mortdb.actuarial.annuities.divisors import FORMULAS
 from mortdb.cli import table_options as shared
 from mortdb.cli.common import FILE, ages_option, command, format_option, sex_option, show
 from mortdb.cli.read_options import read_options
+from mortdb.cli.valuation_options import date_format_option
 from mortdb.services.session import Session
 
 
@@ -37,11 +38,14 @@ from mortdb.services.session import Session
 @shared.curve_option
 @shared.costs_option
 @shared.yield_tax_option
+@shared.force_margin_option
+@shared.loading_option
 @shared.term_option
 @shared.deferral_option
 @shared.start_age_option
 @click.option("--portfolio", type=FILE, metavar="FILE", help="Yearly pensions by sex and birth year.")
 @click.option("--date", metavar="DATE", help="The portfolio's valuation date.")
+@date_format_option
 @click.option("--level", metavar="PERCENT", help="The share of paths inside the interval.  [default: 95%]")
 @click.option("--paths", type=int, metavar="N", help="How many futures to simulate.  [default: 10000]")
 @click.option(

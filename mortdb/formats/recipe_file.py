@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mortdb._resources import SEEDS
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, at, unknown
 from mortdb.formats.options import ReadSettings
@@ -29,6 +30,7 @@ class RecipeFile:
     plain: dict[str, Any]
     folder: Path
     files: tuple[SourceFile, ...]
+    findings: tuple[Finding, ...] = ()
 
 
 def ready_recipes() -> dict[str, Path]:
@@ -66,6 +68,7 @@ def read_recipe(
     else:
         raise InputError(unknown("recipe file or ready recipe", recipe, ready))
     files: list[SourceFile] = []
+    findings: list[Finding] = []
     with at(name):
         declared = plain.pop("arguments", {})
         if not isinstance(declared, Mapping) or not all(isinstance(a, Mapping) for a in declared.values()):
@@ -88,8 +91,10 @@ def read_recipe(
                     source[key] = str(user_path(str(source[key])).absolute())
         for part, content in plain.items():
             if part != "source" or (isinstance(content, dict) and "file" not in content):
-                plain[part] = _rewrite(content, lambda key, value: _read_values(key, value, folder, files))
-    return RecipeFile(name, plain, folder, tuple(files))
+                plain[part] = _rewrite(
+                    content, lambda key, value: _read_values(key, value, folder, files, findings)
+                )
+    return RecipeFile(name, plain, folder, tuple(files), tuple(findings))
 
 
 def _argument_values(declared: Mapping[str, Mapping[str, Any]], given: Mapping[str, Any]) -> dict[str, Any]:
@@ -138,7 +143,7 @@ def _put_in(value: Any, values: Mapping[str, Any]) -> Any:
     return values[value[1:]]
 
 
-def _read_values(key: str, value: Any, folder: Path, files: list[SourceFile]) -> Any:
+def _read_values(key: str, value: Any, folder: Path, files: list[SourceFile], findings: list[Finding]) -> Any:
     """`{ file = "x.csv" }`, with any reading options, as the values in that file."""
     if not isinstance(value, Mapping) or "file" not in value or "do" in value:
         return value
@@ -151,7 +156,8 @@ def _read_values(key: str, value: Any, folder: Path, files: list[SourceFile]) ->
         source = load(folder / user_path(str(value["file"])))
         files.append(source.used_as(key))
         try:
-            return read_curve(source, options) if key == "curve" else read_by_age(source, options)
+            read = read_curve if key == "curve" else read_by_age
+            return read(source, options, warn=findings.extend)
         except InputError as error:
             if "--" not in str(error):
                 raise

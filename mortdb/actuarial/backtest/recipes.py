@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from mortdb._formatting import stated_percent
+from mortdb.actuarial.data.subset import YEARS, Subset
 from mortdb.actuarial.models import MODELS
-from mortdb.actuarial.models.window import YEARS
 from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.actuarial.settings import DATASET
 from mortdb.actuarial.steps.step import StepCall
@@ -31,6 +31,15 @@ class Candidate:
     @property
     def recipe(self) -> Recipe:
         return Recipe(self.source, self.steps)
+
+    @property
+    def people(self) -> Subset:
+        """Whose mortality it forecasts: the last segment and weight that its source or a step names."""
+        chosen = Subset()
+        for settings in (self.source.window, *(step.settings for step in self.steps)):
+            if isinstance(settings, Subset):
+                chosen = Subset(where=settings.where or chosen.where, weight=settings.weight or chosen.weight)
+        return chosen
 
     def at(self, origin: int, first_year: int) -> Recipe:
         """The recipe for data that runs from `first_year` to `origin`."""

@@ -70,6 +70,7 @@ def backtest(
     catalogue = Catalogue(session)
     dataset, observations = catalogue.dataset(data), catalogue.observations(data)
     entries = candidates(catalogue, models, dataset.ref, _shared(settings or {}, ages, years, sex))
+    observations = _outcomes(observations, entries)
     horizon = integer(1, 100).read("--horizon", horizon)
     plan = Plan(
         observations,
@@ -103,11 +104,27 @@ def backtest(
     return result
 
 
+def _outcomes(data: Observations, entries: Sequence[Candidate]) -> Observations:
+    """A forecast for one segment, or by amounts, is scored against those deaths."""
+    first, *others = entries
+    for other in others:
+        if other.people.where != first.people.where or (
+            (other.people.weight or data.weight) != (first.people.weight or data.weight)
+        ):
+            raise InputError(
+                f"{first.name} and {other.name} differ in where or weight, and so in their outcomes. "
+                "Give both the same, as with --set where=product=annuity, or test them apart."
+            )
+    with at(first.name):
+        return first.people.segment(data)
+
+
 def _shared(
     settings: Mapping[str, Any], ages: Span | None, years: Span | None, sex: str | None
 ) -> dict[str, Any]:
     shared = {key.replace("-", "_"): value for key, value in settings.items()}
-    for key in shared.keys() & {"model", "data", "ages", "years", "sex"}:
+    if flagged := shared.keys() & {"model", "data", "ages", "years", "sex"}:
+        key = min(flagged)
         raise InputError(
             f"--set cannot give {key}. " + ("Name it first." if key == "model" else f"Use --{key}.")
         )

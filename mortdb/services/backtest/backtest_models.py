@@ -41,7 +41,8 @@ def candidates(
             # The recipe's reader may have named it already.
             with at("" if str(error).startswith(f"{name}: ") else name):
                 raise
-    for key in shared.keys() - taken - {"ages", "years", "sex"}:
+    if unused := shared.keys() - taken - {"ages", "years", "sex"}:
+        key = min(unused)
         raise InputError(f"--set {key}: {unknown('setting', key, sorted(taken))}")
     return list(found.values())
 

@@ -32,19 +32,19 @@ from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.services import selection
 from mortdb.services.arguments import day
-from mortdb.services.calculations.divisors import Rate, divisor_settings
+from mortdb.services.calculations.divisors import Rate, told_settings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.selection import Span
 from mortdb.services.session import Session
 
 _MEASURE = one_of("e", "q", "mu", "divisor", "liability")
-_PAYMENTS = {"formula", "rate", "curve", "costs", "yield_tax", "term"}
+_PAYMENTS = {"formula", "rate", "curve", "costs", "yield_tax", "force_margin", "loading", "term"}
 _TABLE = {"sex", "age", "ages", "year", "born", "male_share"}
 # The arguments that have a bearing on each measure.
 _TAKES = {
     "divisor": _TABLE | _PAYMENTS | {"deferral", "start_age"},
-    "liability": _PAYMENTS - {"term"} | {"portfolio", "date"},
+    "liability": _PAYMENTS - {"term"} | {"portfolio", "date", "date_format"},
 }
 # This many figures are simulated at once, which bounds the memory however much is asked for.
 _FIGURES = 1500
@@ -77,6 +77,9 @@ def interval(
     seed: int = 1,
     workers: int = 1,
     options: ReadOptions | None = None,
+    force_margin: Rate | None = None,
+    loading: Rate | None = None,
+    date_format: str | None = None,
 ) -> Rows:
     """The version's own figure, with the lower end, median and upper end of the simulated ones.
 
@@ -86,6 +89,7 @@ def interval(
     """
     payments = {"formula": formula, "rate": rate, "curve": curve, "costs": costs, "yield_tax": yield_tax}
     payments |= {"term": term, "deferral": deferral, "start_age": start_age, "male_share": male_share}
+    payments |= {"force_margin": force_margin, "loading": loading}
     others = {
         "sex": sex,
         "age": age,
@@ -94,6 +98,7 @@ def interval(
         "born": born,
         "portfolio": portfolio,
         "date": date,
+        "date_format": date_format,
     }
     measure = _chosen_measure(
         measure, {name for name, value in (payments | others).items() if value is not None}
@@ -107,11 +112,11 @@ def interval(
                 "A liability needs its date and its rate. Give --date 2026-12-31 --rate 1.6%, say."
             )
         payments["formula"] = formula or "general"
-    settings, confidence = divisor_settings(options, **payments), LEVEL.read("--level", level)
+    settings, confidence = told_settings(session, options, **payments), LEVEL.read("--level", level)
     catalogue = Catalogue(session)
     forecast = _Forecast(catalogue, catalogue.version(ref).ref, simulation, confidence)
     if portfolio is not None:
-        return _liability(forecast, portfolio, options, day(str(date), "--date"), settings)
+        return _liability(forecast, portfolio, options, date_format, day(str(date), "--date"), settings)
     first = max(PENSION_AGE, next(iter(forecast.surface.values())).ages.start)
     whole_ages, months = selection.chosen_ages(age, ages) or (range(first, first + 1), 0)
     if months and measure != "divisor":
@@ -271,10 +276,20 @@ def _figures(measure: str, figures: Array, level: float) -> dict[str, Any]:
 
 
 def _liability(
-    forecast: _Forecast, file: str | Path, options: ReadOptions | None, on: Date, settings: DivisorSettings
+    forecast: _Forecast,
+    file: str | Path,
+    options: ReadOptions | None,
+    date_format: str | None,
+    on: Date,
+    settings: DivisorSettings,
 ) -> Rows:
-    groups = portfolio_groups(forecast.session, file, options, on)
-    valued = sorted(claims(groups, on, settings.annuity), key=lambda claim: claim.group[:2])
+    from mortdb.formats.portfolio import read_portfolio
+
+    portfolio = read_portfolio(file, options, on=on, date_format=date_format)
+    for note in portfolio.notes:
+        forecast.session.tell(note)
+    forecast.session.warn(portfolio.findings)
+    valued = sorted(claims(portfolio.groups, on, settings.annuity), key=lambda claim: claim.group[:2])
     for claim in valued:
         cohort_q(forecast.surface, claim)  # Refuses a member whom the basis does not cover.
     sexes = sorted({claim.group.sex for claim in valued})
