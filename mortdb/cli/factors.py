@@ -47,4 +47,10 @@ def factors(session: Session, ref: str, tests: bool, form: str, **options: Any) 
     given = {name: value for name, value in options.items() if value not in (None, ())}
     if tests and (unused := given.keys() & {"level", "reference"}):
         raise click.UsageError(f"--{min(unused)} does not go with --tests.")
-    show((service.factor_tests if tests else service.factors)(session, ref, **given), form)
+    rows = (service.factor_tests if tests else service.factors)(session, ref, **given)
+    if form == "table" and not tests:
+        # A table gives standard errors in full, since most are of tiny parameters.
+        columns = {name: rows.column(name) for name in rows.columns}
+        columns["std_error"] = [error and round(error, 4) for error in columns["std_error"]]
+        rows = rows.from_columns(columns)
+    show(rows, form)

@@ -46,6 +46,12 @@ class Observations:
         return tuple(sorted(self.deaths))
 
     @property
+    def readable_sexes(self) -> set[str]:
+        """Its sexes, and unisex where women and men can be pooled."""
+        sexes = set(self.deaths)
+        return sexes | {"unisex"} if {"female", "male"} <= sexes else sexes
+
+    @property
     def single_ages(self) -> range:
         return self.ages if self.open_age is None else self.ages[:-1]
 
@@ -53,7 +59,7 @@ class Observations:
         """Deaths and exposure of one sex, the open age group included. `unisex` pools women and men."""
         if sex in self.deaths:
             return self.deaths[sex], self.exposure[sex]
-        if sex == "unisex" and {"female", "male"} <= self.deaths.keys():
+        if sex in self.readable_sexes:
             return (
                 self.deaths["female"] + self.deaths["male"],
                 self.exposure["female"] + self.exposure["male"],

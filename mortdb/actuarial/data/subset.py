@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mortdb.actuarial.data.observations import Block, Observations
-from mortdb.actuarial.settings import SPAN, TEXT, Kind, list_of, one_of, setting
+from mortdb.actuarial.settings import DATASET, SPAN, TEXT, Kind, list_of, one_of, setting
 from mortdb.actuarial.terms import LAST_AGE, WEIGHTS, parse_span, span_text
 from mortdb.errors import InputError
 
@@ -82,8 +82,11 @@ def named_levels(texts: tuple[str, ...] | None, observations: Observations) -> d
 
 @dataclass(frozen=True)
 class Subset:
-    """The settings of all that read deaths. Each declares its own `data`, `ages` and `years` beside them."""
+    """The settings of all that read deaths. Each says anew what `data`, `ages` and `years` mean to it."""
 
+    data: str | None = setting(None, DATASET, "The dataset.")
+    ages: str | None = setting(None, SPAN, "The ages to read.")
+    years: str | None = setting(None, YEARS, "The years to read.")
     exclude: tuple[str, ...] | None = setting(None, list_of(BLOCK), "Years or cells to leave out.")
     exclude_reason: str | None = setting(None, TEXT, "Why they are left out.")
     where: tuple[str, ...] | None = setting(
@@ -109,17 +112,16 @@ class Subset:
         """The segment, less what is excluded."""
         return self.segment(observations).without(*self.blocks)
 
-    def usual_years(self, covered: range) -> range:
-        """The years that are read where `years` is not set."""
-        return covered
+    def years_in(self, covered: range) -> range:
+        """The years that are read from data that covers these."""
+        return resolve_years(self.years, covered) if self.years else covered
 
 
 def deaths_read(settings: object, dataset: Callable[[str], Observations]) -> Observations | None:
     """The cells that a window, a step or a monitor with these settings reads; None if it reads no deaths."""
-    data, ages, years = (getattr(settings, name, None) for name in ("data", "ages", "years"))
-    if not isinstance(settings, Subset) or data is None:
+    if not isinstance(settings, Subset) or settings.data is None:
         return None
-    observations = dataset(data)
+    observations = dataset(settings.data)
     levels = named_levels(settings.where, observations)
     # Fitted effects can give a basis for a combination of levels that nobody has yet.
     if levels and not len(observations.rated().where(levels)):
@@ -127,10 +129,9 @@ def deaths_read(settings: object, dataset: Callable[[str], Observations]) -> Obs
     observations = settings.of(observations)
     covered = observations.years
     # A window may reach back beyond the data.
-    read = resolve_years(years, range(covered.stop)) if years else settings.usual_years(covered)
-    observations = observations.only(read)
-    if ages is None:
+    observations = observations.only(settings.years_in(range(covered.stop)))
+    if settings.ages is None:
         return observations
-    span = parse_span(ages, "ages")
+    span = parse_span(settings.ages, "ages")
     outside = range(span.start), range(span.stop, observations.ages.stop)
     return observations.without(*((other, covered) for other in outside if other))

@@ -42,15 +42,9 @@ def blend(exact_ages: ArrayLike, blend_ages: range) -> Array:
     return np.asarray(np.clip(to_go / max(len(blend_ages) - 1, 1), 0, 1))
 
 
-def _expected_deaths(cells: RatedCells) -> Array:
-    """The number expected in each row. Amounts are counted in deaths of the mean size."""
-    deaths = cells.deaths_by_level("sex").sum()
-    return np.asarray(cells.expected * (deaths / cells.actual.sum()))
-
-
 def _curve_ages(cells: RatedCells) -> range:
     """One age alone means a level ratio: the deaths are too few to give a slope."""
-    by_age = summed(cells.age, _expected_deaths(cells), 0)
+    by_age = summed(cells.age, cells.expected / cells.one_death(), 0)
     youngest = int(np.searchsorted(np.cumsum(by_age), _EDGE_DEATHS))
     oldest = len(by_age) - 1 - int(np.searchsorted(np.cumsum(by_age[::-1]), _EDGE_DEATHS))
     died_at = np.clip(cells.age[cells.actual > 0], youngest, max(youngest, oldest))

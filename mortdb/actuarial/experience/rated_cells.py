@@ -60,6 +60,15 @@ class RatedCells:
         """The number of deaths; where amounts hide it, the cells with deaths, which are no more."""
         return self.by_level(factor, (self.actual > 0).astype(float) if self.lives is None else self.lives)
 
+    def one_death(self) -> float:
+        """The amount that tells as much as one death by lives does. Some deaths must be there and expected.
+
+        Unequal amounts tell less than their number, which only their squares can show.
+        """
+        if self.variance is not None:
+            return float(self.variance.sum() / self.expected.sum())
+        return float(self.actual.sum() / self.deaths_by_level("sex").sum())
+
     def variance_at(self, ratio: Array, parameters: float) -> Array:
         """Each row's variance, where its mean is `ratio` times expected after fitting so many parameters.
 

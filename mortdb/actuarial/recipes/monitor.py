@@ -5,6 +5,7 @@ from typing import Any
 
 from mortdb.actuarial.data.subset import YEARS, Subset
 from mortdb.actuarial.settings import DATASET, DATE, SPAN, Kind, number, setting
+from mortdb.actuarial.terms import LAST_AGE
 from mortdb.errors import InputError
 
 
@@ -37,3 +38,12 @@ class Monitor(Subset):
             raise InputError("exclude, where and weight choose among the deaths in data. Give data and band.")
         if self.data is None and self.review_by is None:
             raise InputError("Nothing is watched. Give data and band, or review_by.")
+
+    def years_in(self, covered: range) -> range:
+        """While all the last years are excluded, the watch stays on the last that are not."""
+        watched = super().years_in(covered)
+        excluded = {year for ages, years in self.blocks if len(ages) > LAST_AGE for year in years}
+        kept = [year for year in covered if year not in excluded]
+        if self.years.startswith("last") and kept and kept[-1] < watched.start:
+            return range(covered.start, kept[-1] + 1)[-len(watched) :]
+        return watched

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.actuarial.data.observations import Observations
-from mortdb.actuarial.data.subset import YEARS, Subset, resolve_years
+from mortdb.actuarial.data.subset import YEARS, Subset
 from mortdb.actuarial.experience.company_test import BETAS, KNOTS, Effects, Outcome, against_benchmark
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, fraction, setting
@@ -28,17 +28,15 @@ class CompanyTestSettings(Subset):
         0.05, fraction(0.0001, 0.5, "a level such as 5% or 0.05, up to 50%"), "The level of each test."
     )
 
-    def usual_years(self, covered: range) -> range:
-        return covered[-USUAL_YEARS:]
+    def years_in(self, covered: range) -> range:
+        return super().years_in(covered) if self.years else covered[-USUAL_YEARS:]
 
 
 def _sexes(benchmark: Surface, company: Observations, settings: CompanyTestSettings) -> list[str]:
     if settings.sex:
         rates_for(benchmark, settings.sex)
         return [settings.sex]
-    observed = set(company.sexes)
-    if {"female", "male"} <= observed:
-        observed.add("unisex")
+    observed = company.readable_sexes
     if not observed & benchmark.keys():
         raise InputError(
             f"The data is for {' and '.join(company.sexes)}, the benchmark for {' and '.join(benchmark)}. "
@@ -48,11 +46,7 @@ def _sexes(benchmark: Surface, company: Observations, settings: CompanyTestSetti
 
 
 def _years(benchmark: Surface, company: Observations, settings: CompanyTestSettings) -> range:
-    years = (
-        resolve_years(settings.years, company.years)
-        if settings.years
-        else settings.usual_years(company.years)
-    )
+    years = settings.years_in(company.years)
     rates = next(iter(benchmark.values()))
     if not rates.timeless and years.start < (first := rates.years.start):
         later = f", or test the years from {first}" if first in years else ""

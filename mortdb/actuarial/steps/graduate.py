@@ -21,6 +21,9 @@ from mortdb.actuarial.terms import parse_span, span_text
 from mortdb.actuarial.uncertainty.level import LevelDoubt
 from mortdb.errors import InputError, at
 
+# With fewer, the ratio may well be out by a factor of two.
+_FEWEST_DEATHS = 10
+
 
 @dataclass(frozen=True)
 class GraduateSettings(Subset):
@@ -56,21 +59,17 @@ def _portfolio(settings: GraduateSettings, context: StepContext) -> tuple[Observ
     return observations.segment(others, settings.weight).without(*settings.blocks), applied
 
 
-def _observed_sexes(
+def _sexes_with_deaths(
     surface: Surface, portfolio: Observations, ages: range | None, years: range | None
 ) -> list[str]:
-    """The basis's sexes for which the portfolio has exposure."""
-    sexes = set(portfolio.sexes)
-    if {"female", "male"} <= sexes:
-        sexes.add("unisex")
-    if not sexes & surface.keys():
+    common = [sex for sex in surface if sex in portfolio.readable_sexes]
+    if not common:
         raise InputError(
             f"The data is for {' and '.join(portfolio.sexes)}, and the rates so far for "
             f"{' and '.join(surface)}. Choose a dataset and a source with a sex in common."
         )
-    common = [sex for sex in surface if sex in sexes]
-    # With no exposure for any, the comparison says so.
-    return [sex for sex in common if portfolio.cells(sex, ages, years).used.any()] or common
+    # Where no sex has any, the graduation says what is wrong.
+    return [sex for sex in common if portfolio.cells(sex, ages, years).deaths.any()] or common
 
 
 def _by_age(sex: str, name: str, ages: Iterable[int], values: Iterable[float]) -> list[StepResult]:
@@ -89,10 +88,10 @@ def _results(sex: str, ages: range, segment: RatedCells, graduation: Graduation)
     ratio = np.exp(graduation.log_ratio)
     return [
         *(StepResult(sex, name, None, value) for name, value in figures.items()),
-        *_by_age(sex, "observed_ratio", seen, actual[seen] / expected[seen]),
-        *_by_age(sex, "expected", seen, expected[seen]),
         *_by_age(sex, "ratio", ages, ratio),
         *_by_age(sex, "ratio_std_error", ages, ratio * graduation.std_errors),
+        *_by_age(sex, "observed_ratio", seen, actual[seen] / expected[seen]),
+        *_by_age(sex, "expected", seen, expected[seen]),
     ]
 
 
@@ -133,15 +132,23 @@ def _reported_graduation(
     return graduation
 
 
-def _thin_levels(
+def _thin_data(
     sex: str, cells: RatedCells, portfolio: Observations, settings: GraduateSettings
 ) -> list[Finding]:
-    """Only the levels that the basis is for: another's effect hardly touches it."""
+    """Of the levels, only those that the basis is for: another's effect hardly touches it."""
     findings = []
     for factor, levels in named_levels(settings.where, portfolio).items():
         by_level = cells.deaths_by_level(factor)
         deaths = sum(by_level[cells.levels[factor].index(level)] for level in levels)
         findings += few_deaths(cells, f"{factor}={' or '.join(levels)}", float(deaths), sex)
+    in_all = float(cells.actual.sum() / cells.one_death())
+    if in_all < _FEWEST_DEATHS and not findings:
+        counted = "" if portfolio.weight == "lives" else ", counted as if of equal amounts"
+        message = (
+            f"The ratio rests on few deaths ({number_text(in_all, 0)}{counted}), so it is poorly known. Take "
+            "more years, or keep the population's rates."
+        )
+        findings.append(Finding("few-deaths", message, sex, settings.data))
     return findings
 
 
@@ -150,12 +157,15 @@ def _graduate(surface: Surface, settings: GraduateSettings, context: StepContext
         portfolio, levels = _portfolio(settings, context)
         ages = parse_span(settings.ages, "ages") if settings.ages else None
         years = resolve_years(settings.years, portfolio.years) if settings.years else None
-        sexes = _observed_sexes(surface, portfolio, ages, years)
+        sexes = _sexes_with_deaths(surface, portfolio, ages, years)
     graduated, covariances = dict(surface), {}
     for sex, rates in surface.items():
         covariances[sex] = np.zeros((len(rates.ages), len(rates.ages)))
         if sex not in sexes:
-            message = "The data has no exposure for this sex, so its rates are not the portfolio's own."
+            message = (
+                "The data has no deaths of this sex, so its rates are left as they were. If the portfolio "
+                "has such members, take more years, or pool the sexes with the step unisex before this one."
+            )
             context.findings.append(Finding("not-graduated", message, sex, settings.data))
             continue
         with at(f"{settings.data}, {sex}"):
@@ -165,7 +175,7 @@ def _graduate(surface: Surface, settings: GraduateSettings, context: StepContext
             )
             graduated[sex] = rates.scaled(np.exp(graduation.log_ratio)[:, None])
         covariances[sex] = graduation.loadings @ graduation.loadings.T
-        context.findings.extend(_thin_levels(sex, compared.rated, portfolio, settings))
+        context.findings.extend(_thin_data(sex, compared.rated, portfolio, settings))
     context.doubts.append(LevelDoubt.independent(rates.ages, covariances))
     if compared.rated.variance is None:
         context.notes.append(

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import date
 
-from mortdb.actuarial.data.subset import resolve_years
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.recipes.monitor import Monitor
 from mortdb.actuarial.terms import parse_span, span_text
@@ -48,12 +47,11 @@ def watch(catalogue: Catalogue, ref: str) -> list[Watch]:
 
 def _deaths(catalogue: Catalogue, ref: str, monitor: Monitor, data: str, band: tuple[float, float]) -> Watch:
     observations = monitor.of(catalogue.observations(data))
-    years = resolve_years(monitor.years, observations.years)
     compared = compare_deaths(
         catalogue.surface(ref),
         observations,
         ages=parse_span(monitor.ages, "ages") if monitor.ages else None,
-        years=years,
+        years=monitor.years_in(observations.years),
     )
     ratio = compared.ratios(by=())[0].ratio
     if ratio is None:

@@ -96,6 +96,7 @@ def test_under_ten_expected_deaths_give_one_level():
     surface, context = graduate(portfolio(MEN, ratio=0.6, size=2, ages=range(60, 80)))
     assert ratio_at(30, surface) == pytest.approx(0.6) == ratio_at(85, surface)
     assert "the same at all ages" in context.notes[0]
+    assert [finding.kind for finding in context.findings] == ["few-deaths"]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -141,8 +142,9 @@ def test_the_currency_of_amounts_changes_nothing():
     assert "has no squared amounts" in first.notes[-1]
 
 
-def test_a_sex_that_the_portfolio_lacks_keeps_its_rates_with_a_finding():
-    surface, context = graduate(portfolio(MEN, ratio=0.8), BOTH)
+@pytest.mark.parametrize("insured", [MEN, {**MEN, "female": BOTH["female"].scaled(0)}])
+def test_a_sex_with_no_deaths_keeps_its_rates_with_a_finding(insured):
+    surface, context = graduate(portfolio(insured, ratio=0.8), BOTH)
     assert surface["female"] is BOTH["female"]
     assert [(finding.kind, finding.sex) for finding in context.findings] == [("not-graduated", "female")]
 

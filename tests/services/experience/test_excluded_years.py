@@ -64,6 +64,7 @@ def test_the_monitor_leaves_them_out(shocked):
         return watch(Catalogue(shocked), ref)[0]
 
     assert watched().state == "breached"
+    assert "1.000, within 0.9-1.1 (shocked@1, 2017," in watched(years="last 1", exclude="2018-2020").detail
     assert watched(exclude="2019").detail == (
         "Actual over expected is 1.000, within 0.9-1.1 (shocked@1, 2017-2019, without 2019)."
     )
