@@ -1,4 +1,4 @@
-"""Member records to deaths and exposure: speed against actxps, and time and memory at ten times the size.
+"""Member records to deaths and exposure: speed against actxps, with rating factors, and at ten times the size.
 
     python -m benchmarks.records [--peer-python PATH] [--records 1000000]
 
@@ -19,6 +19,7 @@ from pathlib import Path
 
 FIRST_YEAR, LAST_YEAR = 2015, 2024
 REPEATS = 3
+FACTORS = ("product", "amount=50000,150000", "duration=1,2")
 
 
 def simulate(path: Path, count: int) -> None:
@@ -48,6 +49,7 @@ def simulate(path: Path, count: int) -> None:
                 "exit_date": dates(leaves, (leaves >= death) | (leaves > end)),
                 "death_date": dates(death, (leaves < death) | (death > end)),
                 "amount": random.integers(1_000, 400_000, size),
+                "product": pa.array(["A", "B", "C", "D"]).take(random.integers(4, size=size)),
             }
             options = pyarrow.csv.WriteOptions(include_header=not start, quoting_style="none")
             pyarrow.csv.write_csv(pa.table(table), stream, options)
@@ -79,7 +81,7 @@ def run_actxps(path: Path) -> tuple[float, float, float]:
     return time.perf_counter() - start, totals["deaths"].sum(), totals["exposure"].sum()
 
 
-def run_mortdb(path: Path, weight: str = "lives") -> tuple[float, float, float]:
+def run_mortdb(path: Path, weight: str, factors: tuple[str, ...] = ()) -> tuple[float, float, float]:
     import pandas  # noqa: F401  Arrow would import it on first use, and actxps has done so by now too.
 
     import mortdb.formats.records.members  # noqa: F401
@@ -93,7 +95,7 @@ def run_mortdb(path: Path, weight: str = "lives") -> tuple[float, float, float]:
         session = Session(Database(Path(folder) / "mortdb.db", "actuary"), tell=lambda message: None)
         init(session)
         start, years = time.perf_counter(), f"{FIRST_YEAR}-{LAST_YEAR}"
-        stored = import_records(session, "members", path, years=years, weight=weight, simulated=True)
+        stored = import_records(session, "members", path, years=years, weight=weight, factors=factors, simulated=True)
         seconds, totals = time.perf_counter() - start, show_dataset(session, stored)["totals"]
         session.db.close()
     return seconds, sum(totals.column("deaths")), sum(totals.column("exposure"))
@@ -130,6 +132,8 @@ def main() -> None:
     match given.task:
         case ["simulate", path, count]:
             simulate(Path(path), int(count))
+        case ["factors", path]:
+            print(json.dumps([*run_mortdb(Path(path), "lives", FACTORS), peak_mebibytes()]))
         case [side, path]:
             result = run_actxps(Path(path)) if side == "actxps" else run_mortdb(Path(path), side)
             print(json.dumps([*result, peak_mebibytes()]))
@@ -155,11 +159,17 @@ def compare(peer_python: str, count: int) -> None:
             print(f"  whole process: actxps {peer[4]:.2f} s, mortdb {whole:.2f} s with creating its database")
         amounts = measure(sys.executable, "amounts", path)
         print(f"  mortdb by amounts  {amounts[0]:.2f} s, {amounts[3]:.0f} MiB")
+        split = measure(sys.executable, "factors", path)
+        print(f"  mortdb with three factors  {split[0]:.2f} s, {split[3]:.0f} MiB (target: under 1024 MiB)")
+        print(f"  ratio   {split[0] / seconds:6.1f} times the time with none (target: at most 3)")
         in_process(sys.executable, "simulate", path, 10 * count)
         large = measure(sys.executable, "lives", path)
         print(f"{10 * count:,} simulated records")
         print(f"  mortdb  {large[0]:6.2f} s {large[3]:6.0f} MiB (target: under 1024 MiB)")
         print(f"  ratio   {large[0] / seconds:6.1f} times the time (target: linear, at most about 10)")
+        large = measure(sys.executable, "factors", path)
+        print(f"  mortdb with three factors  {large[0]:.2f} s, {large[3]:.0f} MiB")
+        print(f"  ratio   {large[0] / split[0]:6.1f} times the time (target: linear, at most about 10)")
 
 
 if __name__ == "__main__":
