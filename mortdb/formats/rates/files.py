@@ -25,6 +25,7 @@ from mortdb.formats.rates.joining import join
 from mortdb.formats.rates.last_look import last_look
 from mortdb.formats.rates.parts import (
     Part,
+    ages_first,
     is_for_other_sex,
     named_years,
     parts_of,
@@ -96,19 +97,16 @@ def _read_seed(path: Path, settings: FileSettings) -> RateFile:
 
 
 def _read_rates(parts: Sequence[Part], settings: FileSettings) -> list[Figures]:
-    figures = []
+    options, figures = settings.read_options(), []
     for part in [part for part in parts if not is_for_other_sex(part, settings.sex)] or parts:
-        table = table_of(part, settings.read_options())
-        if part.source.sheet or (len(parts) > 1 and not settings.sex):
-            table = with_sex_of_label(table, part)
-        heading = f"{part.heading} {table.title}"
-        figures.append(
-            replace(
-                read_rates(table, settings, heading),
-                named_years=named_years(table, part),
-                mentions_cohorts=words.mentions_cohorts(heading) or words.heads_cohorts(part.label),
-            )
-        )
+        with ages_first(part, options):
+            table = table_of(part, options)
+            if part.source.sheet or (len(parts) > 1 and not settings.sex):
+                table = with_sex_of_label(table, part)
+            heading = f"{part.heading} {table.title}"
+            rates = read_rates(table, settings, heading)
+        by_birth = words.mentions_cohorts(heading) or words.heads_cohorts(part.label)
+        figures.append(replace(rates, named_years=named_years(table, part), mentions_cohorts=by_birth))
     return figures
 
 
@@ -116,10 +114,11 @@ def _read_improvements(source: Source, settings: FileSettings) -> Figures:
     options = replace(settings.read_options(), select={}, sheet=_improvement_sheet(source, settings))
     figures = []
     for part in parts_of(source, options, "--improvement-sheet"):
-        table = table_of(part, options)
-        figures.append(
-            read_improvements(with_sex_of_label(table, part) if part.source.sheet else table, settings)
-        )
+        with ages_first(part, options):
+            table = table_of(part, options)
+            if part.source.sheet:
+                table = with_sex_of_label(table, part)
+            figures.append(read_improvements(table, settings))
     if len({key for part in figures for key in part.values}) < sum(len(part.values) for part in figures):
         raise InputError(
             f"{source.name} has several sheets for one sex. Choose one with --improvement-sheet."

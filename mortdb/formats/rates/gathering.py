@@ -7,7 +7,7 @@ from itertools import compress
 
 import numpy as np
 
-from mortdb.actuarial.terms import LAST_AGE, overlap, spans_text
+from mortdb.actuarial.terms import LAST_AGE, overlap, span_text, spans_text
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
@@ -15,7 +15,7 @@ from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import words
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.rates.shapes import select_remedy
-from mortdb.formats.tables.labelled import Table, keys
+from mortdb.formats.tables.labelled import Dimension, Table, keys
 
 _OWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
 _DURATION = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|policy year|since entry|select")
@@ -41,13 +41,20 @@ def only_label(table: Table, name: str) -> str:
 
 
 def spans_as_years(table: Table) -> Table:
-    """Headers such as 1950-1959 or 1950s are years, though the reader takes them for measures."""
+    """Headers such as 1950s or "qx 2010/12" give years, though the reader takes them for measures."""
     dimensions = dict(table.dimensions)
     if "year" in dimensions or "measure" not in dimensions:
         return table
-    if not all(map(words.parse_years, dimensions["measure"].labels)):
+    headers = dimensions["measure"]
+    if all(map(words.parse_years, headers.labels)):
+        dimensions["year"] = dimensions.pop("measure")
+        return replace(table, dimensions=dimensions)
+    spans = [words.years_in(header) for header in headers.labels]
+    if any(len(named) != 1 for named in spans) or len({named[0] for named in spans}) == 1:
         return table
-    dimensions["year"] = dimensions.pop("measure")
+    dimensions["year"] = Dimension.of("year", headers.spread([span_text(named[0]) for named in spans]))
+    rests = [words.without_years(header) or "value" for header in headers.labels]
+    dimensions["measure"] = Dimension.of("measure", headers.spread(rests))
     return replace(table, dimensions=dimensions)
 
 

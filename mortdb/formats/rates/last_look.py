@@ -16,14 +16,17 @@ from mortdb.formats.rates.units import usual_hazard
 _SHORT_TABLE = 90
 # Each band of ages, and the lowest and highest multiple of the usual table that real ones have there.
 # The highest at young ages are those of famines and of disabled lives.
-_LEVELS = ((range(15, 60), 1 / 50, 200), (range(60, 85), 1 / 9, 20), (range(85, 101), 1 / 4, 4))
+_LEVELS = ((range(15, 60), 1 / 50, 200), (range(60, 85), 1 / 15, 20), (range(85, 101), 1 / 4, 6))
 # Later columns of a forecast can fall below any population's rates of today.
 _LAST_JUDGED_YEAR = 2060
 # Men's mortality over women's, at adult ages. Real tables lie within about 1-3.
 _SEX_RATIOS = (1 / 3, 5)
 # A step from one age to the next is a fault when it is this factor, and this many times the steps around it.
-_STEP_FACTORS, _ADULT_AGE, _ROUGHNESS, _NEIGHBOURS = (4, 2.5), 30, 8, 8
+_CHILD_STEP, _ADULT_STEP, _ROUGHNESS = 4, 2.5, 8
+_ADULT_AGE = 30
+_NEIGHBOURS = 8
 _YEAR_FACTOR = 4
+_ENDING_AGE, _ENDING_Q = 95, 0.9
 _SHOWN = 3
 
 
@@ -64,14 +67,13 @@ def last_look(content: Content, name: str, *, is_export: bool = False) -> list[F
 
 
 def _figures(content: Content) -> _Figures:
-    hazards = {}
-    for sex, columns in content["rates"].items():
-        values = np.array(columns, dtype=float).T
-        hazards[sex] = (
-            to_hazard(np.where(values < 1, values, np.nan)) if content["measure"] == "q" else values
-        )
-    ages = content["first_age"] + np.arange(len(next(iter(hazards.values()))))
-    return _Figures(ages, content["columns"], content["by"], hazards)
+    given = {sex: np.array(columns, dtype=float).T for sex, columns in content["rates"].items()}
+    ages = content["first_age"] + np.arange(len(next(iter(given.values()))))
+    if content["measure"] == "q":
+        # Tables end in 1, or in 0.999999, by convention.
+        ending = np.where(ages >= _ENDING_AGE, _ENDING_Q, 1)[:, None]
+        given = {sex: to_hazard(np.where(q < ending, q, np.nan)) for sex, q in given.items()}
+    return _Figures(ages, content["columns"], content["by"], given)
 
 
 def _few(numbers: NDArray[np.intp]) -> str:
@@ -146,7 +148,7 @@ def _level_fault(figures: _Figures, hazard: Array) -> str | None:
 
 
 def _slope_fault(figures: _Figures, hazard: Array) -> str | None:
-    """Mortality at least doubles over 25 years of old age. Factors, improvements and survival do not."""
+    """Mortality multiplies over 25 years of old age. Factors, improvements and survival do not."""
     rows = np.flatnonzero(figures.at(range(50, 101)))
     if len(rows) < 30:
         return None
@@ -167,7 +169,7 @@ def _breaks(ages: NDArray[np.intp], hazard: Array) -> Array:
     """
     steps = np.diff(_logs(hazard), axis=0)
     steps[ages[:-1] < 2] = np.nan  # Mortality falls steeply after birth.
-    factors = np.where(ages[:-1] < _ADULT_AGE, *_STEP_FACTORS)[:, None]
+    factors = np.where(ages[:-1] < _ADULT_AGE, _CHILD_STEP, _ADULT_STEP)[:, None]
     breaks = np.zeros_like(steps)
     for row, column in np.argwhere(np.abs(steps) > np.log(factors)).tolist():
         near = slice(max(row - _NEIGHBOURS, 0), row + _NEIGHBOURS + 1)

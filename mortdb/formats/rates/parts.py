@@ -1,6 +1,8 @@
 """The tables in a user's files. A workbook with a sheet for each sex or year has several."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -77,14 +79,18 @@ def table_of(part: Part, options: ReadOptions) -> Table:
         return layout.to_table(grid, options)
     if (numbered := shapes.numbered_columns(grid, options)) is not None:
         return numbered
+    return read_table(source, options)
+
+
+@contextmanager
+def ages_first(part: Part, options: ReadOptions) -> Iterator[None]:
+    """A header of the ages that is not known makes other things look wrong, so it is the fault to name."""
     try:
-        table = read_table(source, options)
+        yield
     except InputError:
-        shapes.refuse_unnamed_ages(grid, options)
+        if part.grid and not soa_csv.is_export(part.grid):
+            shapes.refuse_unnamed_ages(part.grid, options)
         raise
-    if "age" not in table.dimensions:
-        shapes.refuse_unnamed_ages(grid, options)
-    return table
 
 
 def with_sex_of_label(table: Table, part: Part) -> Table:

@@ -130,17 +130,21 @@ def years_in(text: str) -> list[range]:
     return list(dict.fromkeys(span for span in spans if span))
 
 
+def without_years(text: str) -> str:
+    return " ".join(_YEARS_IN_TEXT.sub(" ", fold(text)).split())
+
+
 def less_sex_and_years(name: str) -> tuple[str, ...]:
     """The other words of a sheet's name. One with no sex and no year is like no other."""
     if not (years_in(name) or sex_in_name(name)):
         return ("", name)
-    words = re.findall(r"[^\W\d]+|[0-9]+", _YEARS_IN_TEXT.sub(" ", fold(name)))
+    words = re.findall(r"[^\W\d]+|[0-9]+", without_years(name))
     return () if labels.parse_sex(name) else tuple(word for word in words if not labels.parse_sex(word))
 
 
 def sex_in_name(name: str) -> str | None:
     """The sex that a sheet or file is named for. A name that is all one letter counts, as "K" does."""
-    whole = labels.parse_sex(_YEARS_IN_TEXT.sub(" ", fold(name)).strip(" -"))
+    whole = labels.parse_sex(without_years(name).strip(" -"))
     return "unisex" if whole == labels.TOTAL else whole or sex(name)
 
 
