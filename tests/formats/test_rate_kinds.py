@@ -64,7 +64,7 @@ ORDINARY = {
         ["Dödsrisker (promille)", "Livslängd"], lambda x, s: [f"{q(x, s) * 1e3:.3f}", "9"]
     ),
     "qx and qy": lines("age,lx,qy,qx", lambda x: f"{x},9,{q(x)},{men(x)}"),
-    "q(x) and q(y)": lines("x,1000 q(x),1000 q(y)", lambda x: f"{x},{men(x) * 1e3:.3f},{q(x) * 1e3:.3f}"),
+    "q(x) and q(y)": lines("x,1000 q(x),1000 q(y)", lambda x: f"{x},{men(x) * 1e3:.4f},{q(x) * 1e3:.4f}"),
     "sexes above": "Age,Males,,,Females,\n" + lines("x,mx,qx,,mx,qx", lambda x: f"{x},1,{men(x)},,1,{q(x)}"),
     "intervals": lines("Age (years),q female,q male", lambda x: f"{x}–{x + 1},{q(x)},{men(x)}"),
     "per 10 000": by_sex("age,q per 10 000 female,q per 10 000 male", 1e4),
@@ -224,7 +224,7 @@ DOUBTFUL = {
         "The rates of 2021",
     ),
     "too low": (by_sex(scale=0.02), "implausible-rates", "times those of a usual table"),
-    "level": (lines("age,q male", lambda x: f"{x},0.1"), "implausible-rates", "hardly rise"),
+    "level": (lines("age,q male", lambda x: f"{x},{0.1 + x / 2000}"), "implausible-rates", "hardly rise"),
     "short": (by_sex(ages=range(60, 81)), "short-table", "only ages 60-80"),
     "an unread trend": (
         lines("age,q male,improvement male", lambda x: f"{x},{men(x)},0.01"),
@@ -260,7 +260,7 @@ def test_a_level_with_infant_deaths_warns_of_its_first_year_and_the_remedy_mends
     assert "--age-zero whole-year" in warning
     assert "age-zero" not in cli("basis import whole level.csv --measure mu --age-zero whole-year").err
     assert cli("table whole@1 --ages 0 --format json").json[0]["q"] == pytest.approx(-math.expm1(-0.003))
-    assert "age-zero" not in cli("basis import halved level.csv --measure mu --age-zero centred").err
+    assert "age-zero" not in cli("basis import meant level.csv --measure mu --age-zero centred").err
 
 
 def test_hidden_rows_of_a_workbook_are_warned_of(tmp_path):

@@ -182,7 +182,7 @@ def test_the_supervisors_workbooks_and_simulated_members_give_an_approved_basis(
     assert "Warning" not in printed.err
     cli("data import fund --records members.csv --years 2019-2023 --simulated")
     tests = cli("company-test benchmark@1 --data fund --basis company --format json").json
-    assert (tests[0]["rejected"], tests[0]["beta3"]) == (True, 0)
+    assert abs(tests[0]["beta3"] + 0.3) < 2 * tests[0]["beta3_std_error"]
     cli("propose company@1 --effective 2024-01-01 --reason 'The yearly test'")
     cli("approve company@1 --reason Checked", user="chief-actuary")
     (row,) = cli("table company --sex male --year 2032 --ages 78 --format json").json

@@ -74,7 +74,7 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
     notes, findings, improvements = list(rates.notes), list(rates.findings), None
     if settings.improvement:
         source = load(folder / user_path(settings.improvement))
-        improvements = _read_improvements(source, settings)
+        improvements = _read_improvements(source, settings, is_own_file=source.data != sources[0].data)
         files.append(source.used_as("improvement"))
         notes += improvements.notes
         findings += improvements.findings
@@ -110,8 +110,9 @@ def _read_rates(parts: Sequence[Part], settings: FileSettings) -> list[Figures]:
     return figures
 
 
-def _read_improvements(source: Source, settings: FileSettings) -> Figures:
-    options = replace(settings.read_options(), select={}, sheet=_improvement_sheet(source, settings))
+def _read_improvements(source: Source, settings: FileSettings, *, is_own_file: bool) -> Figures:
+    sheet = settings.improvement_sheet or (_shared_sheet(source, settings.sheet) if is_own_file else None)
+    options = replace(settings.read_options(), select={}, sheet=sheet)
     figures = []
     for part in parts_of(source, options, "--improvement-sheet"):
         with ages_first(part, options):
@@ -126,15 +127,15 @@ def _read_improvements(source: Source, settings: FileSettings) -> Figures:
     return join(figures, FileSettings(), source.name)
 
 
-def _improvement_sheet(source: Source, settings: FileSettings) -> str | None:
-    """`sheet` is for the level. It applies here too, where this workbook has that sheet."""
-    if settings.improvement_sheet or settings.sheet is None:
-        return settings.improvement_sheet
+def _shared_sheet(source: Source, sheet: str | None) -> str | None:
+    """The level's sheet is also that of the improvements, where their workbook has one of that name."""
+    if sheet is None:
+        return None
     try:
-        read_grid(source, ReadOptions(sheet=settings.sheet))
+        read_grid(source, ReadOptions(sheet=sheet))
     except InputError:
         return None
-    return settings.sheet
+    return sheet
 
 
 def _read_laws(grids: Sequence[Grid], settings: FileSettings) -> tuple[dict[str, Any], list[str]]:

@@ -58,6 +58,7 @@ class Figures:
 
 def read_rates(table: Table, settings: FileSettings, heading: str) -> Figures:
     table = shapes.contents_as_measure(spans_as_years(table), settings.measure)
+    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
     table, stated = _rate_column(table, settings)
     # What is wrong with the file comes before what is missing from the command.
     table = one_population(table)
@@ -69,7 +70,7 @@ def read_rates(table: Table, settings: FileSettings, heading: str) -> Figures:
     values, notes = _fractions(located, measure, is_export, settings) if located.keys else (np.empty(0), [])
     is_named_mu = stated is None or stated.name != "mu" or stated == words.MU
     return replace(
-        _figures(located, values, notes),
+        _figures(located, values, notes, _twice_remedy(headers)),
         measure=measure,
         age_basis=age_basis,
         is_export=is_export,
@@ -129,6 +130,8 @@ def _refuse_qualifiers(table: Table) -> None:
     texts = [*words.about_the_rates(table.title), *_unit_labels(table)]
     if not is_mapped:
         texts.append(header)
+        # The reader takes the 5qx of "5qx women" for a code.
+        texts += filter(words.spans_several_years, table.columns.labels if table.columns else ())
     for text in texts:
         wrong = [str(qualifier) for qualifier in find_qualifiers(text) if _changes_rates(qualifier)]
         if words.spans_several_years(text):
@@ -284,14 +287,22 @@ def _check(table: Table, values: Array, wrong: "np.typing.NDArray[np.bool_]", ru
         )
 
 
-def _figures(located: Located, values: Array, notes: list[str]) -> Figures:
+def _twice_remedy(headers: Sequence[str]) -> str:
+    """What to do about a rate that is given twice. A column of durations is taken for one of figures."""
+    for header in headers:
+        if _SELECT_COLUMN.search(labels.fold(header)):
+            return f"If {quoted(header)} tells them apart, pass --map {quoted(f'{header}=group')}."
+    return "Remove one."
+
+
+def _figures(located: Located, values: Array, notes: list[str], remedy: str = "Remove one.") -> Figures:
     table, first = located.table, dict[Key, int]()
     for place, key in enumerate(located.keys):
         if first.setdefault(key, place) != place:
             sex, column, age = key
             raise InputError(
                 f"{table.place(place)}: age {age}{f' in {span_text(column)}' if column else ''} for {sex} is "
-                f"also at {table.place(first[key]).removeprefix(f'{table.name}, ')}. Remove one."
+                f"also at {table.place(first[key]).removeprefix(f'{table.name}, ')}. {remedy}"
             )
     remarks = [f"{'; '.join(table.remarks)}."] if table.remarks else []
     figures = dict(zip(located.keys, values.tolist(), strict=True))

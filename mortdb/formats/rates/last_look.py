@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mortdb._formatting import significant
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import Content
-from mortdb.actuarial.tables.rates import to_hazard
+from mortdb.actuarial.steps.adjusting import finite_hazard
 from mortdb.actuarial.terms import Array, span_text, spans_text
 from mortdb.formats.rates.units import usual_hazard
 
@@ -54,12 +54,11 @@ class _Figures:
 def last_look(content: Content, name: str, *, is_export: bool = False) -> list[Finding]:
     """The doubts about a table. The level of an export is its basis's, and was looked at there."""
     figures = _figures(content)
-    scales = list(_sexes_apart(figures, name))
+    scales = [*_sexes_apart(figures, name), *_years_apart(figures, name)]
     levels = [] if is_export or scales else list(_levels(figures, name))
     return [
         *scales,
         *levels,
-        *_years_apart(figures, name),
         *_spikes(figures, name),
         *_zeros(figures, name),
         *_short(figures, name),
@@ -70,10 +69,15 @@ def _figures(content: Content) -> _Figures:
     given = {sex: np.array(columns, dtype=float).T for sex, columns in content["rates"].items()}
     ages = content["first_age"] + np.arange(len(next(iter(given.values()))))
     if content["measure"] == "q":
-        # Tables end in 1, or in 0.999999, by convention.
-        ending = np.where(ages >= _ENDING_AGE, _ENDING_Q, 1)[:, None]
-        given = {sex: to_hazard(np.where(q < ending, q, np.nan)) for sex, q in given.items()}
+        given = {sex: _hazards_before_the_end(ages, q) for sex, q in given.items()}
     return _Figures(ages, content["columns"], content["by"], given)
+
+
+def _hazards_before_the_end(ages: NDArray[np.intp], q: Array) -> Array:
+    """Tables end in 1, or in 0.999999, by convention. Such a q with a lower one after it is no end."""
+    is_ordinary = q < np.where(ages >= _ENDING_AGE, _ENDING_Q, 1)[:, None]
+    goes_on = np.logical_or.accumulate(is_ordinary[::-1])[::-1]
+    return np.where(goes_on & ~np.isnan(q), finite_hazard(q), np.nan)
 
 
 def _few(numbers: NDArray[np.intp]) -> str:

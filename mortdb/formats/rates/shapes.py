@@ -22,7 +22,10 @@ _KNOWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
 
 
 def _is_age_header(cell: Cell, options: ReadOptions) -> bool:
-    return labels.parse_header(cell_text(cell), labels.DIMENSIONS, options) == "age"
+    # A corner such as "Age / Year" names the rows first.
+    header = cell_text(cell)
+    spellings = (header, re.split(r"[\\/]", header)[0])
+    return any(labels.parse_header(text, labels.DIMENSIONS, options) == "age" for text in spellings)
 
 
 def _holds_ages(rows: Sequence[Sequence[Cell]], position: int) -> bool:
