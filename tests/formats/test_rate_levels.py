@@ -130,6 +130,17 @@ def test_improvements_may_have_a_sheet_for_each_sex_or_share_the_levels_workbook
     check(read_path(path, sheet="Niveau 2024", improvement_sheet="Forbedringer 2024", **settings)[1], [2024])
 
 
+def test_improvements_with_the_other_sign_or_as_factors_are_not_taken_in_silence(folder):
+    levels = save(folder / "levels.xlsx", LAYOUTS["sexes as sheets"])
+    (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},-0.02"))
+    assert {finding.kind for finding in read_path(levels, improvement="r.csv")[0].findings} == {
+        "negative-improvement"
+    }
+    (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},{0.9 + x / 1000}"))
+    with refused("look like the factors 1 − R"):
+        read_path(levels, improvement="r.csv")
+
+
 def test_sheets_that_may_be_birth_years_are_asked_about(folder):
     path = save(folder / "rates.xlsx", {f"Cohort {born}": one_year(born + 60) for born in (1960, 1961)})
     with refused("Pass --by year or --by birth-year"):

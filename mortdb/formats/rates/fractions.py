@@ -184,7 +184,7 @@ def _rate_column(table: Table, settings: FileSettings) -> tuple[Table, words.Mea
         if not found:
             raise InputError(
                 f"{table.name} has {listed(named)}, which is not {wanted}. Leave out --measure, or correct "
-                f"the header with --map {quoted(f'{next(iter(named))[:40]}={wanted}')}."
+                f"the header with --map {words.argument(f'{next(iter(named))}={wanted}')}."
             )
     else:
         found = [
@@ -216,7 +216,7 @@ def _noting_unread(table: Table, unread: Sequence[str]) -> Table:
         if _ADJUSTING.search(labels.fold(header)):
             message = (
                 f"The column {quoted(header)} is not applied to the rates. Apply it with --improvement or a "
-                f"recipe's step, or pass over it with --map {quoted(f'{header}=ignore')}."
+                f"recipe's step, or pass over it with --map {words.argument(f'{header}=ignore')}."
             )
             table = table.warn(Finding("unread-column", message, place=table.name))
     return table.remark(f"did not read {listed(unread)}") if unread else table
@@ -226,7 +226,7 @@ def _several_columns(table: Table, headers: Sequence[str]) -> str:
     start = f"{table.name} has several columns that could be the rates: {listed(headers)}."
     if all(_SELECT_COLUMN.search(labels.fold(header)) for header in headers):
         return f"{start} It is a select table. {shapes.select_remedy('measure', headers[-1])}"
-    remedy = f"Choose one, as in --select {quoted(f'measure={headers[-1]}')}."
+    remedy = f"Choose one, as in --select {words.argument(f'measure={headers[-1]}')}."
     if "sex" not in table.dimensions:
         remedy += ' If they are the sexes, say which is which instead, as in --map "HEADER=female".'
     return f"{start} {remedy}"
@@ -291,7 +291,7 @@ def _twice_remedy(headers: Sequence[str]) -> str:
     """What to do about a rate that is given twice. A column of durations is taken for one of figures."""
     for header in headers:
         if _SELECT_COLUMN.search(labels.fold(header)):
-            return f"If {quoted(header)} tells them apart, pass --map {quoted(f'{header}=group')}."
+            return f"If {quoted(header)} tells them apart, pass --map {words.argument(f'{header}=group')}."
     return "Remove one."
 
 

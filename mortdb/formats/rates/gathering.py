@@ -77,13 +77,13 @@ def _several_populations(table: Table, name: str) -> str:
     if len(np.unique(keys(others, len(table)))) == len(table):
         return (
             f"{table.name} has a column {quoted(name)}, with {listed(names)}, though each rate is given "
-            f"once. If it changes nothing, pass over it with --map {quoted(f'{name}=ignore')}."
+            f"once. If it changes nothing, pass over it with --map {words.argument(f'{name}=ignore')}."
         )
     if _DURATION.search(labels.fold(name)):
         return f"{table.name} is a select table. {select_remedy(name, names[-1])}"
-    remedy = f"Choose one, as in --select {quoted(f'{name}={names[0]}')}."
+    remedy = f"Choose one, as in --select {words.argument(f'{name}={names[0]}')}."
     if "sex" not in table.dimensions and len(names) <= 3:
-        remedy += f" If they are the sexes, pass --map {quoted(f'{name}=sex')} instead."
+        remedy += f" If they are the sexes, pass --map {words.argument(f'{name}=sex')} instead."
     return f"{table.name} has rates for each {quoted(name)}: {listed(names)}. {remedy}"
 
 

@@ -62,6 +62,7 @@ def last_look(content: Content, name: str, *, is_export: bool = False) -> list[F
         *_spikes(figures, name),
         *_zeros(figures, name),
         *_short(figures, name),
+        *_worsening(content, figures, name),
     ]
 
 
@@ -230,3 +231,16 @@ def _short(figures: _Figures, name: str) -> Iterator[Finding]:
             "closing rule. Check that it is complete.",
             place=name,
         )
+
+
+def _worsening(content: Content, figures: _Figures, name: str) -> Iterator[Finding]:
+    for sex, falls in content.get("improvement", {}).get("rates", {}).items():
+        adult = np.array(falls)[figures.at(range(40, 91))]
+        if len(adult) and np.median(adult) < 0:
+            yield Finding(
+                "negative-improvement",
+                "R is negative at most adult ages, so mortality rises every year. If it is meant to fall, "
+                "change the signs: 0.02 is a fall of 2 % a year.",
+                sex,
+                name,
+            )

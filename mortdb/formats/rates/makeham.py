@@ -98,7 +98,8 @@ def _laws_down(grid: Grid, start: int, options: ReadOptions) -> Iterator[_Law]:
         ):
             raise InputError(
                 f"{grid.place(start)}: the column {quoted(cell)} is not sex, birth_decade, a, b, c, omega, "
-                f"k, base or shift. Say which it is, or pass over it with --map {quoted(f'{cell}=ignore')}."
+                "k, base or shift. Say which it is, or pass over it with --map "
+                f"{words.argument(f'{cell}=ignore')}."
             )
     sex = ""
     for number, row in enumerate(grid.rows[start + 1 :], start + 1):
@@ -207,7 +208,7 @@ def _sexes(grid: Grid, laws: Sequence[_Law], settings: FileSettings) -> tuple[li
         if sex not in SEXES:
             raise InputError(
                 f"{law.place}: the sex {quoted(law.sex)} is not understood. Correct it, or say what it "
-                f"means, as in --map {quoted(f'{law.sex[:40]}=female')}."
+                f"means, as in --map {words.argument(f'{law.sex}=female')}."
             )
     return sexes, []
 

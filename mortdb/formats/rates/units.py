@@ -85,6 +85,11 @@ def improvement_unit(values: Array, stated: Sequence[str], given: str | None) ->
     """The unit of yearly improvements, which are a few per cent at most ages."""
     largest = float(np.abs(values).max())
     unit = given or (stated[0] if len(stated) == 1 else "fraction")
+    if not given and unit == "fraction" and values.min() > 0.8 and largest < 1.2 and np.ptp(values) > 0:
+        raise InputError(
+            f"Figures from {values.min():g} to {largest:g} look like the factors 1 − R. Give R itself, or "
+            "pass --improvement-unit percent if they are R in per cent."
+        )
     if not given and largest > _HIGHEST_IMPROVEMENT * 10 ** UNITS[unit]:
         raise InputError(
             f"An improvement of {largest:g} a year is too large for {UNIT_WORDS[unit]}. Check that the level "

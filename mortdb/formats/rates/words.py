@@ -1,6 +1,7 @@
 """What headers and titles say about a table of rates, in Swedish, Danish, Norwegian and English."""
 
 import re
+import shlex
 from typing import NamedTuple
 
 from mortdb.formats.cells import labels
@@ -177,3 +178,9 @@ def parse_years(label: str) -> range | None:
         first, last = int(match[1]), int(match[1][: 4 - len(match[2])] + match[2])
         return range(first, last + 1) if 0 <= last - first < 100 else None
     return None
+
+
+def argument(text: str) -> str:
+    """A flag's value as a hint shows it: whole, and quoted so that a shell leaves it as it is."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in text[:200])
+    return shlex.quote(shown) if re.search(r'["$`\\!]', shown) else f'"{shown}"'

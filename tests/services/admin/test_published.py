@@ -111,6 +111,16 @@ def test_tryggande_2020_gives_the_lifetimes_of_numerical_integration(sqlite_sess
     assert rows.column("e") == pytest.approx([e65], abs=0.01)
 
 
+def test_the_ready_recipe_stores_the_regulations_capital_values(sqlite_session):
+    build(sqlite_session, "tryggande-capital-value", basis="capital", arguments={"rate": "1.6%"})
+    sql = (
+        "SELECT divisor FROM divisors WHERE age = 65 AND birth_year IN (1955, 1995) ORDER BY birth_year, sex"
+    )
+    # By numerical integration of the law, at 1.6 % with no tax.
+    expected = [20.498, 18.411, 21.244, 19.834]
+    assert [value for (value,) in query(sqlite_session, sql)] == pytest.approx(expected, abs=0.01)
+
+
 def test_tryggande_2020_holds_at_every_age_and_no_birth_year_borrows_a_law(sqlite_site):
     def cohort(born):
         return table(sqlite_site.session(), "tryggande-2020", sex="male", born=born, ages="0-120").column("q")
