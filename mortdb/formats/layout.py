@@ -42,7 +42,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
     has_values = np.array([_has_values(row, values) or _is_labelled(row, header) for row in rows], dtype=bool)
     kept = np.flatnonzero(has_values)
     by_row, by_column = np.repeat(kept, len(values)), np.tile(np.arange(len(values)), len(kept))
-    across = _across(values)
+    across = _across(values, header, options)
     down = _down(header, rows, {dimension.header for dimension in across})
     found = [each.take(by_row) for each in down] + [each.take(by_column) for each in across]
     cells = [
@@ -63,6 +63,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         remarks=(_describe(grid, header, body, decimal),),
         decimal=decimal,
         lines=np.array([grid.lines[number] for number in body], dtype=np.intp)[by_row],
+        findings=grid.findings,
         columns=Dimension.of("", (column.header for column in values)).take(by_column),
     )
 
@@ -153,12 +154,16 @@ def _is_footnote(row: Sequence[Cell], header: Header, values: Sequence[Column]) 
     return ":" in first or first.startswith(("#", "*")) or not has_figures
 
 
-def _across(values: Sequence[Column]) -> list[Dimension]:
+def _across(values: Sequence[Column], header: Header, options: ReadOptions) -> list[Dimension]:
     """The dimensions that the headers of the value columns give."""
     parts = [dict(column.across) for column in values]
     totals = [each for each in parts if labels.is_total(each.get("sex", ""))]
-    if len(totals) == sum("sex" in each for each in parts) < len(parts):
-        # With no sexes beside it, a total is that of the years or ages across.
+    has_sexes_across = len(totals) < sum("sex" in each for each in parts)
+    has_sexes_down = any(
+        labels.parse_header(column.header, labels.DIMENSIONS, options) == "sex" for column in header.columns
+    )
+    if not has_sexes_across and (has_sexes_down or len(totals) < len(parts)):
+        # With no sexes beside it, a total is that of the years or ages across, or of something unsaid.
         for each in totals:
             del each["sex"]
     names = dict.fromkeys(name for each in parts for name in each)

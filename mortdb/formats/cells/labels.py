@@ -6,6 +6,7 @@ Each `parse_` function returns None for what it does not know, and its caller wo
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
@@ -17,6 +18,7 @@ Vocabulary = Mapping[str, str]
 OLDEST_AGE = 150
 TOTAL = "total"
 IGNORE = "ignore"
+_FACTOR = "rating factor"
 
 _PLAIN_LETTERS = str.maketrans({"æ": "ae", "ø": "o", "μ": "mu", "–": "-", "—": "-", "−": "-", "_": " "})
 # As in "2021¹" and "2021 1)". The 10³ and 10⁶ of a Makeham table are powers.
@@ -165,6 +167,17 @@ def parse_header(text: str, words: Vocabulary, options: ReadOptions | None = Non
 
 def is_ignored(header: str, options: ReadOptions) -> bool:
     return bool(parse_header(header, {IGNORE: IGNORE}, options))
+
+
+def with_factors(options: ReadOptions, columns: Iterable[str]) -> ReadOptions:
+    """Mark the columns that `--factor` names, which hold labels even if those are numbers."""
+    return replace(options, map={**dict.fromkeys(columns, _FACTOR), **options.map})
+
+
+def holds_labels(header: str, options: ReadOptions) -> bool:
+    """Whether the user has named a column as one of labels: to select from, to split by, or as causes."""
+    named = [*options.select, *(key for key, meant in options.map.items() if meant in (_FACTOR, "cause"))]
+    return bool(header) and fold(header) in (fold(str(name)) for name in named)
 
 
 def is_total(text: str) -> bool:

@@ -36,8 +36,8 @@ class Counts:
         layers = {sex: np.full((3, len(ages), len(years)), np.nan) for sex in self.layers}
         rows, columns = overlap(ages, self.ages), overlap(years, self.years)
         if rows and columns:
-            for sex, held in self.layers.items():
-                part = held[:, within(rows, self.ages), within(columns, self.years)]
+            for sex, figures in self.layers.items():
+                part = figures[:, within(rows, self.ages), within(columns, self.years)]
                 layers[sex][:, within(rows, ages), within(columns, years)] = part
         return replace(
             self, ages=ages, years=years, layers=layers, is_open=self.is_open and ages.stop == self.ages.stop
@@ -52,8 +52,8 @@ class Counts:
             )
         row = self.ages.index(age)
         layers = {
-            sex: np.concatenate([held[:, :row], exact_sum(held[:, row:], axis=1)[:, None]], axis=1)
-            for sex, held in self.layers.items()
+            sex: np.concatenate([figures[:, :row], exact_sum(figures[:, row:], axis=1)[:, None]], axis=1)
+            for sex, figures in self.layers.items()
         }
         return replace(self, ages=self.ages[: row + 1], layers=layers, is_open=True)
 
@@ -90,15 +90,17 @@ def join(parts: Sequence[Counts]) -> Counts:
     layers: dict[str, Array] = {}
     for part in parts:
         for sex, new in part.window(ages, years).layers.items():
-            held = layers.setdefault(sex, new)
-            for row, column in np.argwhere(np.abs(held[COUNT] - new[COUNT]) > 0)[:1]:
+            figures = layers.setdefault(sex, new)
+            differs = np.abs(figures[COUNT] - new[COUNT]) > 0
+            if differs.any():
+                row, column = np.argwhere(differs)[0]
                 age, year = ages[row], years[column]
-                here, there = new[COUNT, row, column], held[COUNT, row, column]
+                here, there = new[COUNT, row, column], figures[COUNT, row, column]
                 raise InputError(
                     f"{part.place(sex, age, year)}: {sex}, age {age}, {year} is {here:.10g} here and "
                     f"{there:.10g} in another part. Give each cell once."
                 )
-            layers[sex] = np.where(np.isnan(held), new, held)
+            layers[sex] = np.where(np.isnan(figures), new, figures)
     name = ", ".join(dict.fromkeys(part.name for part in parts))
     return Counts(name, ages, years, layers, open_age is not None, lambda *_: name)
 

@@ -2,36 +2,47 @@
 
 import re
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
-from mortdb.formats.tables.labelled import Dimension, Index, Table, keys
+from mortdb.formats.counts import areas
+from mortdb.formats.counts.comparing import FEWEST_FIGURES, NOISE, ROUNDING
+from mortdb.formats.counts.subjects import Subject, is_area, subject_of
+from mortdb.formats.tables.labelled import Index, Table, keys
 
-_COUNTRIES = {"sweden", "sverige", "denmark", "danmark", "norway", "norge", "noreg", "finland", "iceland"}
-_LEVEL = re.compile(r"^(?:[0-9]+ )?(?:(region|landsdel|province) |(stor)-|(greater) )| (lan|county)$")
 _OVERLAPPING = re.compile(
     r"\W*(?:varav|darav|heraf|herav|derav|hvora[fv]|of which|thereof)\b.*"
     r"|(?:.* )?(?:sub-?total|delsum|delsumma|mellemsum)\b.*"
 )
-# SCB adds noise to small counts, so parts can exceed their total by a little.
-_NOISE = 1.05
-_ROUNDING = 1e-3
-# Fewer figures than this can add up by chance.
-_FEWEST_FIGURES = 3
 _MOST_LABELS = 2000
 
 
-def one_level(table: Table, name: str) -> Table:
-    """The values that can be summed over the dimension `name`, with a remark on what was done."""
+class _Width(IntEnum):
+    """How much a label covers, by its name alone."""
+
+    PLAIN = 0
+    COUNTY = 1
+    REGION = 2
+    TOTAL = 3
+
+
+def one_level(table: Table, name: str, *, keep_parts: bool = False) -> Table:
+    """The values that could be summed over the dimension `name`, with a remark on what was left out."""
     dimension = table.dimensions[name]
     if len(dimension.labels) == 1:
         return table.remark(f"{name} is {quoted(dimension.labels[0])} throughout")
     overlapping = [label for label in dimension.labels if table.means(label, _overlaps)]
     table = table.without(name, overlapping, "as counted in others")
-    if total := _grand_total(table, name):
+    if fold(name) == "geo":
+        table = _countries(table, name)
+    total = _grand_total(table, name)
+    if total and keep_parts:
+        table = table.without(name, [total], "as a total")
+    elif total:
         cell, is_total = _cells(table, name), table.dimensions[name].has([total])
         if np.isin(cell, cell[is_total]).all():
             _check_is_largest(table, name, total)
@@ -41,20 +52,41 @@ def one_level(table: Table, name: str) -> Table:
     if np.bincount(_cells(table, name)).max() == 1:
         return table.remark(f"each cell has one {name} of {listed(table.dimensions[name].labels)}")
     if _is_region(table, name):
-        table = table.without(name, _subdivisions(table.dimensions[name]), "as parts of others")
+        table = table.without(name, areas.subdivisions(table.dimensions[name]), "as parts of others")
     table = table.without(name, _subtotals(table, name), "as subtotals")
     _check_can_be_summed(table, name)
-    return table.remark(f"summed over {name}: {listed(table.dimensions[name].labels)}")
+    return table
+
+
+def _countries(table: Table, name: str) -> Table:
+    dimension = table.dimensions[name]
+    if unions := areas.unions(dimension):
+        example = next((label for label in dimension.labels if label not in unions), unions[0])
+        raise InputError(
+            f"{table.name} has {listed(unions)}, which may overlap the other labels of {name}. "
+            f"Choose one, as in --select {quoted(f'{name}={example}')}."
+        )
+    return table.without(name, areas.nuts_subdivisions(dimension), "as parts of others")
+
+
+def _stated_total(table: Table, name: str) -> str | None:
+    """The label that the format, or an office's code for the whole country, marks as the total."""
+    dimension = table.dimensions[name]
+    if dimension.total in dimension.labels:
+        return dimension.total
+    if _is_region(table, name) or is_area(name):
+        return areas.whole_country(dimension, _sums(table, name), NOISE)
+    return None
 
 
 def named_totals(table: Table, name: str) -> list[str]:
     dimension = table.dimensions[name]
-    if dimension.total in dimension.labels:
-        return [str(dimension.total)]
+    if total := _stated_total(table, name):
+        return [total]
     if totals := [label for label in dimension.labels if table.means(label, labels.is_total)]:
         return totals
     # One country among regions is their total; among other countries it is a part.
-    countries = [label for label in dimension.labels if fold(label) in _COUNTRIES]
+    countries = [label for label in dimension.labels if fold(label) in areas.COUNTRIES]
     return countries if _is_region(table, name) and len(countries) == 1 else []
 
 
@@ -62,14 +94,13 @@ def _overlaps(label: str) -> bool:
     return bool(_OVERLAPPING.fullmatch(fold(label)))
 
 
-def _level(label: str) -> str | None:
-    match = _LEVEL.search(fold(label))
-    return match[match.lastindex or 0] if match else None
-
-
-def _width(label: str) -> int:
-    """By the name alone: a total is wider than a region, and a province or county than a plain name."""
-    return 3 if labels.is_total(label) else {"region": 2, None: 0}.get(_level(label), 1)
+def _width(label: str) -> _Width:
+    if labels.is_total(label):
+        return _Width.TOTAL
+    level = areas.level(label)
+    if level is None:
+        return _Width.PLAIN
+    return _Width.REGION if level == "region" else _Width.COUNTY
 
 
 def _is_region(table: Table, name: str) -> bool:
@@ -77,13 +108,13 @@ def _is_region(table: Table, name: str) -> bool:
     return (
         name.startswith("column ")
         or labels.parse_header(name, labels.OTHER_DIMENSIONS, table.options) == "region"
-        or any(_level(label) not in (None, "region", "greater") for label in table.dimensions[name].labels)
+        or any(areas.level(label) not in (None, "region", "greater") for label in table.dimensions[name].labels)
     )
 
 
 def _cells(table: Table, name: str) -> Index:
     """A number for each value, shared by those that differ in this dimension only."""
-    return keys([each for key, each in table.dimensions.items() if key != name], len(table))
+    return keys([axis for key, axis in table.dimensions.items() if key != name], len(table))
 
 
 def _sums(table: Table, name: str) -> dict[str, float]:
@@ -95,24 +126,21 @@ def _sums(table: Table, name: str) -> dict[str, float]:
 def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
     """Whether each of one label's figures is the sum of those of some others, and not by chance."""
     dimension, cell, numbers = table.dimensions[name], _cells(table, name), np.nan_to_num(table.numbers())
-    own, others, first = (
-        np.bincount(cell, numbers * dimension.has(each)) for each in ([whole], parts, parts[:1])
+    figures, others, first = (
+        np.bincount(cell, numbers * dimension.has(texts)) for texts in ([whole], parts, parts[:1])
     )
-    if np.count_nonzero(own) < _FEWEST_FIGURES or not np.allclose(own, others, _ROUNDING, 0.05):
+    if np.count_nonzero(figures) < FEWEST_FIGURES or not np.allclose(figures, others, ROUNDING, 0.05):
         return False
     # Figures that were shared out by a key, such as 20, 30 and 50 %, add up too.
-    if _width(whole) or not np.allclose(own * first.sum() / own.sum(), first, _ROUNDING, 0.05):
+    is_share = np.allclose(figures * first.sum() / figures.sum(), first, ROUNDING, 0.05)
+    if _width(whole) > _Width.PLAIN or not is_share:
         return True
-    if _is_chosen(table, name):
+    if subject_of(table, [name]) is Subject.DECLARED_PARTS:
         return False
     raise InputError(
         f"{table.name}: {name} {quoted(whole)} could be the sum of {listed(parts)}, or a share of its own. "
         f"Pass --map {quoted(f'{whole}=subtotal')}, or name each {name} to sum with --select."
     )
-
-
-def _is_chosen(table: Table, name: str) -> bool:
-    return any(table.find_dimension(chosen) == name for chosen in table.options.select)
 
 
 def _grand_total(table: Table, name: str) -> str | None:
@@ -125,16 +153,16 @@ def _grand_total(table: Table, name: str) -> str | None:
     order = list(sums)
 
     def is_grand(label: str) -> bool:
-        is_plain = table.means(label, labels.is_plain_total) or fold(label) in _COUNTRIES
+        is_plain = table.means(label, labels.is_plain_total) or fold(label) in areas.COUNTRIES
         is_placed = label in (order[0], order[-1]) or _is_region(table, name)
-        if label == table.dimensions[name].total or (is_plain and is_placed):
+        if label == _stated_total(table, name) or (is_plain and is_placed):
             return True
         # "Summa ITP", or a total in the middle of the list, may be that of one group only.
         parts = sums.keys() - {*named, *_subtotals(table, name)}
-        return sum(sums[part] for part in parts) <= _NOISE * sums[label]
+        return sum(sums[part] for part in parts) <= NOISE * sums[label]
 
     grand = [label for label in named if is_grand(label)]
-    if len(grand) > 1 and sum(sums[label] * _NOISE >= max(sums.values()) for label in grand) > 1:
+    if len(grand) > 1 and sum(sums[label] * NOISE >= max(sums.values()) for label in grand) > 1:
         raise InputError(
             f"{table.name} has several totals of {name}: {listed(grand)}. "
             f"Choose one with --select {quoted(f'{name}={grand[0]}')}."
@@ -155,7 +183,7 @@ def _subtotals(table: Table, name: str) -> list[str]:
         at = left.index(label)
         for beside in (left[at + 1 :], left[:at][::-1]):
             misses = np.abs(np.cumsum([sums[other] for other in beside]) - sums[label])
-            if misses.min(initial=np.inf) > _ROUNDING * sums[label]:
+            if misses.min(initial=np.inf) > ROUNDING * sums[label]:
                 continue
             parts = beside[: np.argmin(misses) + 1]
             # Two labels with the same figures are halves, unless the name of one makes it the wider.
@@ -166,18 +194,9 @@ def _subtotals(table: Table, name: str) -> list[str]:
     return [label for label in sums if sums[label] and label not in left]
 
 
-def _subdivisions(dimension: Dimension) -> list[str]:
-    """The labels whose code extends another's, as municipality 0114 does county 01."""
-    codes = {label: dimension.codes.get(label, label.partition(" ")[0]) for label in dimension.labels}
-    parents = {code for code in codes.values() if code.isdigit() and len(code) == 2}
-    return [
-        label for label, code in codes.items() if code.isdigit() and len(code) == 4 and code[:2] in parents
-    ]
-
-
 def _check_is_largest(table: Table, name: str, total: str) -> None:
     sums = _sums(table, name)
-    if sums[largest := max(sums, key=sums.__getitem__)] > _NOISE * sums[total]:
+    if sums[largest := max(sums, key=sums.__getitem__)] > NOISE * sums[total]:
         raise InputError(
             f"{table.name}: {name} {quoted(total)} looks like a total, but {quoted(largest)} "
             f'is larger. Correct the file, or choose with --select "{name}=LABEL".'
@@ -189,7 +208,7 @@ def _check_parts_fill(table: Table, name: str, total: str) -> None:
     cell, is_total = _cells(table, name), table.dimensions[name].has([total])
     numbers = np.nan_to_num(table.numbers())
     shared = numbers * (np.isin(cell, cell[is_total]) & np.isin(cell, cell[~is_total]))
-    if any(each[is_total].sum() > _NOISE * each[~is_total].sum() for each in (numbers, shared)):
+    if any(values[is_total].sum() > NOISE * values[~is_total].sum() for values in (numbers, shared)):
         raise InputError(
             f"{table.name}: {name} {quoted(total)} lacks some cells, and the other labels are only a part of "
             f"it. Choose with --select {quoted(f'{name}={total}')}."
@@ -208,14 +227,14 @@ def _check_can_be_summed(table: Table, name: str) -> None:
         )
     # Single letters are more often the names of groups than D for deaths and E for exposure.
     kinds = [part for part in parts if len(part) > 2 and labels.parse_header(part, labels.MEASURES)]
-    if _is_chosen(table, name) or len(parts) == 1:
+    if table.is_selected(name) or len(parts) == 1:
         return
     if kinds or labels.parse_header(name, labels.OTHER_DIMENSIONS) == "unit":
         raise InputError(
             f"{table.name} has different kinds of figures under {name}: {listed(parts)}. "
             f"Choose one with --select {quoted(f'{name}={(kinds or parts)[0]}')}."
         )
-    if len(set(map(_level, parts))) > 1 and _is_region(table, name):
+    if len(set(map(areas.level, parts))) > 1 and _is_region(table, name):
         raise InputError(
             f"{table.name} mixes levels of {name}, which may overlap: {listed(parts)}. "
             f"Export one level, or name each {name} to sum, as in --select {quoted(f'{name}={parts[0]}')}."

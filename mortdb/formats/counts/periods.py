@@ -1,7 +1,6 @@
 """From a table's years, quarters, months and dates to whole calendar years."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import Period, listed
 from mortdb.formats.counts import statements, totals
-from mortdb.formats.tables.labelled import Dimension, Index, Table
+from mortdb.formats.tables.labelled import Index, Table
 
 _TURN_OF_YEAR = {
     "1-january": ("", "-", "+", "q1", "m01", "01-01"),
@@ -35,12 +34,12 @@ def whole_years(table: Table, measure: str, population_date: str | None) -> tupl
     shift = 0
     if measure == "population":
         date = statements.population_date(table, population_date)
-        table, shift = _turn_of_year(table, date), date == "1-january"
+        table, shift = _turn_of_year(table, date), 1 if date == "1-january" else 0
     else:
         table = _full_years(table, measure)
     periods, index = list(_periods(table).values()), table.dimensions["year"].index
-    years = np.array([period.year - shift for period in periods])
-    return table, years[index], np.array([_BORDERS.get(period.part, 0) for period in periods])[index]
+    years = np.array([period.year - shift for period in periods], np.int16)
+    return table, years[index], np.array([_BORDERS.get(period.part, 0) for period in periods], np.int8)[index]
 
 
 def _periods(table: Table) -> dict[str, Period]:
@@ -91,9 +90,7 @@ def _full_years(table: Table, measure: str) -> Table:
     if partial := parts.keys() - full:
         table = table.remark(f"left out {spans_text(partial)}, which the file has only in part")
     dimension = table.dimensions["year"]
-    season = Dimension.of(
-        "season", (periods[dimension.labels[position]].part for position in dimension.index)
-    )
-    table = replace(table, dimensions={**table.dimensions, "part of the year": season})
+    season = dimension.relabelled([periods[label].part for label in dimension.labels])
+    table = table.with_dimension("part of the year", season)
     kept = dimension.has(label for label, period in periods.items() if period.year in full)
     return table.where(kept).remark("summed the parts of each year")

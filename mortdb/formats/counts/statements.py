@@ -22,9 +22,10 @@ _MEASURES = {
 }
 _AGE_BASES = {
     "last-birthday": r"age at (?:the time of )?death|alder vid (?:dodsfallet|dodstillfallet|handelsen)"
-    r"|age \(?during the year|alder \(?under aret",
+    r"|age \(?(?:attained )?during the year|alder \(?(?:uppnadd )?under aret",
     "year-end": r"age \(?(?:attained )?(?:by|at) (?:the )?(?:end of the year|year.end)|\(by year of birth\)"
-    r"|alder \(?vid arets (?:slut|utgang)|\(efter fodelsear\)",
+    r"|alder \(?vid arets (?:slut|utgang)|\(efter fodelsear\)"
+    r"|age \((?:the |by )?year of birth\)|alder \((?:uppnadd vid arets (?:slut|utgang)|fodelsear(?:et)?)\)",
 }
 # A date with one year, as in "since 1 January 1999", is about something else.
 _NO_YEAR = r"(?!,? [0-9]{4}(?! ?-))"
@@ -44,13 +45,6 @@ def measure_in(text: str) -> str | None:
     return next((name for name, pattern in _MEASURES.items() if re.search(pattern, fold(text))), None)
 
 
-def is_in_thousands(table: Table) -> bool:
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
-    return bool(
-        re.search(r"thousands|tusental|tusinde|\b1[ .]?000 person", fold(" ".join((table.title, *headers))))
-    )
-
-
 def age_basis(table: Table, measure: str) -> str | None:
     """The age basis of a table of deaths or exposure, where the file leaves no doubt."""
     if table.format == "hmd":
@@ -58,7 +52,12 @@ def age_basis(table: Table, measure: str) -> str | None:
     header = table.dimensions["age"].header if "age" in table.dimensions else ""
     # Under a mean population, a note on age can be about the counts that it is the mean of.
     notes = table.notes if measure == "deaths" else ()
-    return _only(_AGE_BASES, " | ".join((table.title, header, *notes)))
+    return stated_age_basis(" | ".join((table.title, header, *notes)))
+
+
+def stated_age_basis(text: str) -> str | None:
+    """The one age basis that a title or a note names."""
+    return _only(_AGE_BASES, text)
 
 
 def _only(patterns: dict[str, str], text: str) -> str | None:

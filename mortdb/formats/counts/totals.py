@@ -1,5 +1,7 @@
 """Take out of a table whatever would be counted twice, so that all that is left can be summed."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mortdb.errors import InputError
@@ -13,13 +15,13 @@ def other_dimensions(table: Table) -> list[str]:
     return [name for name in table.dimensions if name not in ("sex", "age", "year", "measure")]
 
 
-def without_totals(table: Table) -> Table:
-    """Keep ages, years and sexes rather than their totals. Of any other dimension, prefer the total."""
+def without_totals(table: Table, factors: Collection[str] = ()) -> Table:
+    """Keep ages, years, sexes and `factors` rather than their totals. Of the rest, prefer the total."""
     for name in ("age", "year"):
         table = _drop(table, name, totals_of(table, name))
     table = _without_grand_totals(table)
     for name in other_dimensions(table):
-        table = one_level(table, name)
+        table = one_level(table, name, keep_parts=name in map(table.find_dimension, factors))
     if "sex" in table.dimensions:
         table = _without_unknown(table, "sex")
         sexes = labels.parse_sexes(table.dimensions["sex"].labels, table.options)

@@ -15,7 +15,7 @@ _SEARCHED_ROWS = 300
 _IGNORED = labels.vocabulary(
     ignore="comment, comments, note, notes, kommentar, anmärkning, bemærkning, merknad"
 )
-_YEAR_IN_TEXT = re.compile(r"(?<![\w-])(?:1[5-9]|2[0-2])[0-9]{2}(?:[qkm][0-9]{1,2})?(?![\w-])")
+_YEAR_IN_TEXT = re.compile(r"(?<![\w-])(?<![0-9][/:])(?:1[5-9]|2[0-2])[0-9]{2}(?:[qkm][0-9]{1,2})?(?![\w-]|[/:][0-9])")
 _AGE_IN_TEXT = re.compile(r"\b[0-9]{1,3}(?:\+|-[0-9]{1,3})? (?:years?|ar)\b(?: (?:and|og|eller) \w+)?")
 
 
@@ -85,9 +85,18 @@ def _main_row(grid: Grid, options: ReadOptions) -> int:
         """A title with commas in it, or an upper header, says less than the row under it."""
         return names(number + 1) and _known(rows[number + 1], options) >= _known(rows[number], options)
 
+    def is_upper_header(number: int) -> bool:
+        """Whether rows of headers that all start in one column lead down to a row that names a dimension."""
+        start, below = spans[number][0], number + 1
+        while below < len(rows) and spans[below][0] == start:
+            below += 1
+        return names(below) and spans[below][-1] >= end
+
     for number, (row, span) in enumerate(zip(rows, spans, strict=True)):
         has_corner = span[0] > 0 and (span[0] > margin or span[0] > spans[min(number + 1, len(rows) - 1)][0])
         is_across = has_corner and _known(row, options) == len(span)
+        if is_across and not names(number + 1) and is_upper_header(number):
+            continue
         if (names(number) or is_across) and reach(number) >= end and not is_outdone(number):
             return number
     named = [number for number in range(len(rows)) if names(number)]
@@ -234,8 +243,7 @@ def _join(levels: Sequence[dict[str, str]]) -> dict[str, str]:
 
 
 def _holds_figures(header: str, position: int, body: Sequence[Sequence[Cell]], options: ReadOptions) -> bool:
-    is_selected = labels.fold(header) in map(labels.fold, options.select)
-    if is_selected or labels.parse_header(header, labels.OTHER_DIMENSIONS, options):
+    if labels.holds_labels(header, options) or labels.parse_header(header, labels.OTHER_DIMENSIONS, options):
         return False
     cells = [row[position] for row in body if position < len(row) and not is_symbol(row[position])]
     return 2 * sum(map(is_number, cells)) >= len(cells)

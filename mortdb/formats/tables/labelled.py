@@ -17,6 +17,7 @@ from mortdb.formats.cells.labels import Age, Period, quoted
 from mortdb.formats.cells.numbers import Cell, read_numbers
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
+from mortdb.formats.tables.packed import Packed, take_cells
 
 T = TypeVar("T")
 Index = NDArray[np.intp]
@@ -118,7 +119,7 @@ class Table:
         return replace(
             self,
             dimensions={name: dimension.take(chosen) for name, dimension in self.dimensions.items()},
-            cells=[self.cells[value] for value in chosen.tolist()],
+            cells=take_cells(self.cells, chosen),
             lines=None if self.lines is None else self.lines[chosen],
             columns=self.columns and self.columns.take(chosen),
         )
@@ -146,6 +147,10 @@ class Table:
                 return key
         return None
 
+    def is_selected(self, name: str) -> bool:
+        """Whether the user has chosen this dimension's labels."""
+        return any(self.find_dimension(chosen) == name for chosen in self.options.select)
+
     def remark(self, sentence: str) -> "Table":
         return replace(self, remarks=(*self.remarks, sentence))
 
@@ -159,11 +164,26 @@ class Table:
         """The values, with NaN for a missing one and `nil` for a dash. With `percent`, "1.5 %" is 0.015."""
         if (nil, percent) == (0.0, False):
             return self._counts.copy()
-        return read_numbers(self.cells, self.place, self.decimal, nil=nil, percent=percent)
+        return self._read(nil, percent)
 
     @cached_property
     def _counts(self) -> Array:
-        return read_numbers(self.cells, self.place, self.decimal)
+        return self._read(0.0, False)
+
+    def _read(self, nil: float, percent: bool) -> Array:
+        if isinstance(self.cells, Packed):
+            return self.cells.numbers(self.place, self.decimal, nil=nil, percent=percent)
+        return read_numbers(self.cells, self.place, self.decimal, nil=nil, percent=percent)
+
+    def distinct_cells(self) -> Sequence[Cell]:
+        """Each cell's content at least once, in the order of the file."""
+        return self.cells.used() if isinstance(self.cells, Packed) else self.cells
+
+    def is_stated(self) -> NDArray[np.bool_]:
+        """Which values have a number or a symbol."""
+        if isinstance(self.cells, Packed):
+            return self.cells.is_stated()
+        return np.array([cell != "" for cell in self.cells], dtype=bool)
 
     def dimension(self, name: str) -> Dimension:
         if name not in self.dimensions:
@@ -197,6 +217,10 @@ class Table:
 
     def sexes(self) -> list[str]:
         """Each value's sex: `female`, `male`, `unisex` or `total`."""
+        return self.dimension("sex").spread(self.sex_meanings())
+
+    def sex_meanings(self) -> list[str]:
+        """The same for each label."""
         sexes = labels.parse_sexes(self.dimension("sex").labels, self.options)
         codes = sorted(label for label, sex in sexes.items() if sex is None)
         if codes and all(map(str.isdigit, codes)) and len(codes) <= 3:
@@ -204,8 +228,7 @@ class Table:
                 f"{self.name}: sex is coded {' and '.join(codes)}, which can be read either way. "
                 "Say what each code means, as in --map 0=female --map 1=male."
             )
-        dimension = self.dimensions["sex"]
-        return dimension.spread(self._known("sex", [sexes[label] for label in dimension.labels], "female"))
+        return self._known("sex", [sexes[label] for label in self.dimensions["sex"].labels], "female")
 
     def _known(self, name: str, parsed: Sequence[T | None], example: str) -> list[T]:
         dimension, what = self.dimensions[name], name.replace("_", " ")
@@ -226,7 +249,8 @@ def keys(dimensions: Sequence[Dimension], values: int) -> Index:
     """Number the values so that those with the same labels have the same number, below `values`."""
     numbers = np.zeros(values, dtype=np.intp)
     for dimension in dimensions:
-        numbers = numbers * len(dimension.labels) + dimension.index
+        numbers *= len(dimension.labels)
+        numbers += dimension.index
         if numbers.max(initial=0) >= values:
             numbers = np.unique(numbers, return_inverse=True)[1]
     return numbers

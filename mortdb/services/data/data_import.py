@@ -14,10 +14,12 @@ from mortdb.actuarial.terms import AGE_BASES, LAST_AGE, SEXES, WEIGHTS, parse_sp
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import Reading, read_counts, to_observations
 from mortdb.formats.counts.statements import POPULATION_DATES
+from mortdb.actuarial.findings import Finding
+from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source
 from mortdb.services.data.data_review import tell_findings
-from mortdb.services.data.datasets import newest_dataset, store_dataset
+from mortdb.services.data.datasets import dropped_factors, newest_dataset, store_dataset
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 from mortdb.storage.datasets import Dataset, fingerprint
@@ -57,6 +59,7 @@ def import_dataset(
     years: str | None = None,
     open_age: int | None = None,
     population_date: str | None = None,
+    factors: Sequence[str] = (),
     description: str = "",
     simulated: bool = False,
     dry_run: bool = False,
@@ -65,7 +68,8 @@ def import_dataset(
     """Store the next version of a dataset from one `file`, or from `deaths` and `exposure` or `population`.
 
     Each may be a list of files that cover different years, ages or sexes. The age basis and the weight
-    default to those of the version before. With `dry_run` nothing is stored, and the result is a `Preview`.
+    default to those of the version before. `factors` keeps the split by columns, each as `COLUMN[=EDGES]`.
+    With `dry_run` nothing is stored, and the result is a `Preview`.
     """
     given = {"file": file, "deaths": deaths, "exposure": exposure, "population": population}
     files = {role: listed for role, each in given.items() if (listed := _files(each))}
@@ -89,19 +93,22 @@ def import_dataset(
     }
     earlier = newest_dataset(session, name)
     both = files.pop("file", ())
-    reading = read_counts(both, **files, sex=sex, population_date=population_date, options=options)
+    reading = read_counts(both, **files, sex=sex, population_date=population_date, weight=weight, last_weight=earlier.weight if earlier else None, factors=parse_factors(factors), options=options)
     for remark in reading.remarks:
         session.tell(remark)
     observations = to_observations(
         reading,
         age_basis or _age_basis(session, reading, earlier),
-        weight=weight or (earlier.weight if earlier else "lives"),
         open_age=None if open_age is None else int(open_age),
         tell=session.tell,
         **spans,
     )
-    tell_changes(session, observations, earlier)
-    findings = tell_findings(session, observations)
+    if not weight and not earlier and observations.weight == "amounts":
+        session.tell("The weight is amounts, as the headers state.")
+    findings = [*reading.findings, *dropped_factors(session, observations, earlier)]
+    session.warn(findings)
+    findings += tell_changes(session, observations, earlier)
+    findings += tell_findings(session, observations)
     if dry_run:
         return preview(name, observations, earlier)
     return store_dataset(
@@ -133,10 +140,20 @@ def _age_basis(session: Session, reading: Reading, earlier: Dataset | None) -> s
     )
 
 
-def tell_changes(session: Session, observations: Observations, earlier: Dataset | None) -> None:
-    for what in ("age_basis", "weight"):
-        if earlier and (was := getattr(earlier, what)) != (now := getattr(observations, what)):
-            session.tell(f"Warning: the {what.replace('_', ' ')} is {now}, but {earlier.ref} has {was}.")
+def tell_changes(session: Session, observations: Observations, earlier: Dataset | None) -> list[Finding]:
+    """Warn if the age basis or the weight is not that of the version before."""
+    if earlier is None:
+        return []
+    findings = [
+        Finding("changed-meaning", f"the {what} is {now}, but {earlier.ref} has {before}.")
+        for what, now, before in (
+            ("age basis", observations.age_basis, earlier.age_basis),
+            ("weight", observations.weight, earlier.weight),
+        )
+        if now != before
+    ]
+    session.warn(findings)
+    return findings
 
 
 def preview(name: str, data: Observations, earlier: Dataset | None) -> Preview:

@@ -1,0 +1,189 @@
+"""The unit of a measure, as its header, a column of units or the title gives it. It is applied or refused."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mortdb.actuarial.findings import Finding
+from mortdb.actuarial.terms import Array
+from mortdb.errors import InputError
+from mortdb.formats.cells import labels
+from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
+from mortdb.formats.counts.totals import other_dimensions
+from mortdb.formats.tables.labelled import Table
+from mortdb.formats.unread import Role, role_of
+
+_AMOUNTS = re.compile(r"\b(?:amounts?|belopp|belob|belop)\b")
+_INITIAL = re.compile(r"\binitial\b")
+# A sum of money in a title, as in "pensions over 100 000 kr", describes the people.
+_NOT_A_UNIT = re.compile(r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|\beuro area\b")
+_MONEY = "money"
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The figures times `scale` are single lives or units of money, and times `years` they are years.
+
+    `currency` is set for money. `says` words the statement for a message.
+    """
+
+    scale: float = 1.0
+    years: float = 1.0
+    currency: str | None = None
+    is_from_title: bool = False
+    says: str = ""
+
+    def applied(self, figures: Array) -> Array:
+        """Dividing by 12, and rounding off what a product adds, give the figures of a file in plain units."""
+        if self.scale != 1:
+            figures = np.round(figures * self.scale, 6)
+        return figures / round(1 / self.years, 10)
+
+
+def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[Table, Unit]:
+    """Read the unit of a table that holds one measure. A header has the last word over the title."""
+    header = _one_text(table, [_header(table, label) for label in _headers(table)], "its columns")
+    is_declared = any(_declared(table, label) for label in _headers(table))
+    texts = [header] if is_declared else [header, *_unit_labels(table, has_other_measures, measure)]
+    stated = {qualifier.kind: qualifier for text in reversed(texts) for qualifier in _qualifiers(text)}
+    title = "" if is_declared else _NOT_A_UNIT.sub(" ", fold(table.title))
+    titled = {
+        qualifier.kind: qualifier
+        for qualifier in find_qualifiers(title, title=True)
+        if qualifier.kind not in (*stated, Qualifies.PER, Qualifies.FREQUENCY)
+    }
+    said = " ".join(texts).strip() if stated else table.title
+    _check_is_count(table, measure, said, stated | titled)
+    if Qualifies.SCALE in titled and has_other_measures and Qualifies.CURRENCY not in stated | titled:
+        raise InputError(
+            f"{table.name}: the title says that figures {titled[Qualifies.SCALE]}, but not which. Give each "
+            'column its unit, as in --map "deaths=deaths (ones)" --map "exposure=exposure (thousands)".'
+        )
+    qualifiers = stated | titled
+    factors = {kind: qualifier.factor or 1.0 for kind, qualifier in qualifiers.items()}
+    unit = Unit(
+        factors.get(Qualifies.SCALE, 1.0) * factors.get(Qualifies.FREQUENCY, 1.0),
+        factors.get(Qualifies.TIME, 1.0) if measure == "exposure" else 1.0,
+        qualifiers[Qualifies.CURRENCY].value if Qualifies.CURRENCY in qualifiers else None,
+        Qualifies.CURRENCY in titled,
+        f"{table.name}: {quoted(said)}",
+    )
+    if unit.years != 1:
+        table = table.remark(f"turned the exposure from {qualifiers[Qualifies.TIME].value} into years")
+    if Qualifies.SCALE in qualifiers:
+        table = table.remark(f"took the {measure} to be in {qualifiers[Qualifies.SCALE].value}")
+    return table if is_declared else table.warn(*_in_notes(table, qualifiers)), unit
+
+
+def _headers(table: Table) -> Sequence[str]:
+    named = [table.dimensions[name] for name in ("measure", "columns") if name in table.dimensions]
+    return named[0].labels if named else [""]
+
+
+def _declared(table: Table, label: str) -> str | None:
+    """What `--map "HEADER=exposure (months)"` says. It replaces whatever the file says."""
+    meanings = (str(meant) for written, meant in table.options.map.items() if fold(str(written)) == fold(label))
+    return next((meant for meant in meanings if meant.endswith(")")), None)
+
+
+def _header(table: Table, label: str) -> str:
+    return _declared(table, label) or label
+
+
+def _qualifiers(text: str) -> list[Qualifier]:
+    qualifiers = find_qualifiers(text)
+    if _AMOUNTS.search(fold(text)) and all(item.kind is not Qualifies.CURRENCY for item in qualifiers):
+        qualifiers.append(Qualifier(Qualifies.CURRENCY, _MONEY))
+    return qualifiers
+
+
+def _one_text(table: Table, texts: Sequence[str], where: str) -> str:
+    """One of several texts, which must give the same unit."""
+    units = {
+        frozenset(item for item in _qualifiers(text) if item.factor or item.kind is Qualifies.CURRENCY)
+        for text in texts
+    }
+    if len(units) > 1:
+        raise InputError(
+            f"{table.name} has several units in {where}: {listed(texts)}. Give all the figures in one unit."
+        )
+    return texts[0]
+
+
+def _unit_labels(table: Table, has_other_measures: bool, measure: str) -> list[str]:
+    texts = []
+    for name in other_dimensions(table):
+        dimension = table.dimensions[name]
+        is_amounts = len(dimension.labels) == 1 and _AMOUNTS.fullmatch(fold(dimension.labels[0]))
+        if not is_amounts and role_of(name) not in (Role.UNIT, Role.CURRENCY):
+            continue
+        text = _one_text(table, dimension.labels, quoted(name))
+        kinds = {qualifier.kind for qualifier in find_qualifiers(text)}
+        words = (labels.MEASURES.get(word) for word in fold(name).split())
+        about = {word for word in words if word not in (None, "value")}
+        if about and measure not in about:
+            continue
+        if Qualifies.SCALE in kinds and Qualifies.CURRENCY not in kinds and has_other_measures and not about:
+            raise InputError(
+                f"{table.name}: {quoted(name)} is {quoted(text)}, but not for which figures. Give each column "
+                'its unit, as in --map "deaths=deaths (ones)" --map "exposure=exposure (thousands)".'
+            )
+        texts.append(text)
+    return texts
+
+
+def _check_is_count(table: Table, measure: str, said: str, qualifiers: dict[Qualifies, Qualifier]) -> None:
+    refused = [Qualifies.PER, Qualifies.DERIVED]
+    if Qualifies.CURRENCY not in qualifiers:
+        refused.append(Qualifies.FREQUENCY)
+    faults = [str(qualifiers[kind]) for kind in refused if kind in qualifiers]
+    if measure == "exposure" and any(_INITIAL.search(fold(_header(table, text))) for text in _headers(table)):
+        said, faults = _headers(table)[0], ["are initial exposure, not central"]
+    if faults:
+        header = _headers(table)[0]
+        insist = f"insist with --map {quoted(f'{header}={measure} (plain)')}" if header else "remove the words"
+        raise InputError(
+            f"{table.name}: {quoted(said)} says that the figures {faults[0]}. Give the observed {measure} of "
+            f"each year, or {insist} if that is what they are."
+        )
+
+
+def _in_notes(table: Table, applied: dict[Qualifies, Qualifier]) -> list[Finding]:
+    """A note may be about anything, so a unit in one is only warned of."""
+    return [
+        Finding(
+            "unit",
+            f"a note says that figures {qualifier}, and they are taken as they stand: {quoted(note)}. "
+            f'If it is true of them, pass --map "HEADER=exposure ({qualifier.value})", or the like.',
+            place=table.name,
+        )
+        for note in dict.fromkeys(table.notes[:50])
+        for qualifier in find_qualifiers(note, title=True)
+        if qualifier.kind in (Qualifies.SCALE, Qualifies.TIME) and qualifier.kind not in applied
+    ]
+
+
+def agreed(units: Sequence[Unit], weight: str | None, *, is_chosen: bool) -> tuple[list[Unit], str | None]:
+    """The units to apply, and the weight. `weight` is the user's if `is_chosen`, else the last version's."""
+    money = [unit for unit in units if unit.currency]
+    currencies = {unit.currency for unit in money} - {_MONEY, "kr"}
+    if len(currencies) > 1:
+        raise InputError(
+            f"The figures are in several currencies: {listed(sorted(map(str, currencies)))}. Give all in one."
+        )
+    is_overruled = is_chosen and all(unit.is_from_title for unit in money)
+    if money and weight != "amounts" and not is_overruled:
+        if weight or len(money) < len(units) or any(unit.is_from_title for unit in money):
+            lives = ", or --weight lives if they count people" if money[0].is_from_title else ""
+            raise InputError(
+                f"{money[0].says} says that the figures are money. Pass --weight amounts if both deaths and "
+                f"exposure are weighted by amount{lives}."
+            )
+        weight = "amounts"
+    if weight == "amounts" and len({unit.scale for unit in units}) == 1:
+        # Money may be in any unit that deaths and exposure share.
+        units = [replace(unit, scale=1.0) for unit in units]
+    return list(units), weight
