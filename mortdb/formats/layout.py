@@ -9,6 +9,7 @@ import numpy as np
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number
+from mortdb.formats.cells.qualifiers import find_qualifiers
 from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
@@ -37,7 +38,7 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
             f"{grid.place(header.rows[-1])}: no column holds figures. "
             'Name the one that does with --map, as in --map "HEADER=value".'
         )
-    body, end = _body(grid, header, values)
+    body, end, values = _body(grid, header, values)
     rows = [grid.rows[number] for number in body]
     has_values = np.array([_has_values(row, values) or _is_labelled(row, header) for row in rows], dtype=bool)
     kept = np.flatnonzero(has_values)
@@ -98,8 +99,8 @@ def _is_labelled(row: Sequence[Cell], header: Header) -> bool:
     return bool(positions) and _is_label(text_at(row, positions[-1]))
 
 
-def _body(grid: Grid, header: Header, values: Sequence[Column]) -> tuple[list[int], int]:
-    """The rows between the header and the footnotes, and where the footnotes start."""
+def _body(grid: Grid, header: Header, values: Sequence[Column]) -> tuple[list[int], int, list[Column]]:
+    """The rows between the header and the footnotes, where the footnotes start, and the value columns."""
     end = len(grid.rows)
     while end > header.rows.stop and _is_footnote(grid.rows[end - 1], header, values):
         end -= 1
@@ -112,6 +113,7 @@ def _body(grid: Grid, header: Header, values: Sequence[Column]) -> tuple[list[in
     ]
     if body and _has_values(units := grid.rows[body[0]], values) and _is_footnote(units, header, values):
         del body[0]  # A row of units, or the header again in another language.
+        values = [_with_unit(column, text_at(units, column.position)) for column in values]
     if not any(_has_values(grid.rows[number], values) for number in body):
         raise InputError(
             f"{grid.place(header.rows[-1])}: no figures follow the header. Check that the file is complete."
@@ -130,7 +132,15 @@ def _body(grid: Grid, header: Header, values: Sequence[Column]) -> tuple[list[in
                 f"{grid.place(number)}: the row has {max(filled(row)[-1] + 1, min(len(row), width))} cells "
                 f"and the header has {width}. Correct the row or the header, or pass --separator."
             )
-    return body, end
+    return body, end, list(values)
+
+
+def _with_unit(column: Column, unit: str) -> Column:
+    """Keep a unit that changes the figures, as if the header had it in brackets."""
+    if not find_qualifiers(unit) or find_qualifiers(column.header):
+        return column
+    measure = f"{column.across.get('measure', 'value')} ({unit.strip('()[]')})"
+    return replace(column, across={**column.across, "measure": measure})
 
 
 def _is_long(row: Sequence[Cell], width: int, format: str) -> bool:

@@ -116,20 +116,19 @@ def test_a_region_is_selected_by_code_or_name(choice):
 def test_deaths_and_exposure_of_different_regions_are_warned_of():
     told, at_risk = [], [["region", *row] if row is HEADER else ["00 Sweden", *row] for row in TIDY]
     read(deaths=by_region(_01_Stockholm=some), exposure=at_risk, told=told)
-    assert "Warning: deaths.csv and exposure.csv do not have the same region." in told
+    assert "Warning (coverage): deaths.csv and exposure.csv do not have the same region." in told[2]
 
 
 def test_hmd_files_of_different_countries_are_warned_of():
     told, titles = [], ("Sweden, Deaths (period 1x1)", "Denmark, Exposure to risk (period 1x1)")
     dead, at_risk = (f"{title}\n\n Year Age Female Male\n 2020 0 1.00 2.00\n" for title in titles)
     read(deaths=dead, exposure=at_risk, told=told)
-    assert "Warning: deaths.csv and exposure.csv do not have the same country." in told
+    assert "Warning (coverage): deaths.csv and exposure.csv do not have the same country." in told[2]
 
 
-def test_figures_in_thousands_are_warned_of():
-    told = []
-    read(deaths=DEAD, exposure=table("Mean population, thousands", POPULATION), told=told)
-    assert "seems to count in thousands" in told[1]
+def test_figures_in_thousands_are_multiplied():
+    data = read(deaths=DEAD, exposure=table("Mean population, thousands", POPULATION))
+    assert data.exposure["male"][0, 0] == 110_000
 
 
 def test_columns_are_summed_only_if_each_is_named():

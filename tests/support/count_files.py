@@ -69,7 +69,7 @@ def read(both=None, *, basis="last-birthday", told=None, open_age=None, sex=None
     files = [] if both is None else [source(both)]
     reading = read_counts(files, **roles, sex=sex, population_date=date, options=ReadOptions(**given))
     told = [] if told is None else told
-    told += reading.remarks
+    told += [*reading.remarks, *map(str, reading.findings)]
     return to_observations(reading, basis, open_age=open_age, tell=told.append)
 
 

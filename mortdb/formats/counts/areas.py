@@ -84,7 +84,9 @@ def nuts_subdivisions(dimension: Dimension) -> list[str]:
     """The same for Eurostat's codes, where SE11 lies in SE1 and that in SE."""
     codes = {label: code for label, code in _codes(dimension).items() if _NUTS.fullmatch(code)}
     present = set(codes.values())
-    return [label for label, code in codes.items() if any(code[:end] in present for end in range(2, len(code)))]
+    return [
+        label for label, code in codes.items() if any(code[:end] in present for end in range(2, len(code)))
+    ]
 
 
 def unions(dimension: Dimension) -> list[str]:

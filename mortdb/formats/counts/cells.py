@@ -37,7 +37,9 @@ class LabelledCounts:
         cells = cls(
             table,
             table.numbers(),
-            np.array([_SEX_NUMBERS[sex] for sex in table.sex_meanings()], np.int8)[table.dimensions["sex"].index],
+            np.array([_SEX_NUMBERS[sex] for sex in table.sex_meanings()], np.int8)[
+                table.dimensions["sex"].index
+            ],
             np.array([age.first for age in ages], np.int16)[by_age],
             np.array([age.last is None for age in ages])[by_age],
             years,

@@ -108,7 +108,9 @@ def _is_region(table: Table, name: str) -> bool:
     return (
         name.startswith("column ")
         or labels.parse_header(name, labels.OTHER_DIMENSIONS, table.options) == "region"
-        or any(areas.level(label) not in (None, "region", "greater") for label in table.dimensions[name].labels)
+        or any(
+            areas.level(label) not in (None, "region", "greater") for label in table.dimensions[name].labels
+        )
     )
 
 

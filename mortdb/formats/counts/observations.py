@@ -4,8 +4,8 @@ reading = read_counts(deaths=[Source("part-1.json", data), ...], population=["po
 observations = to_observations(reading, reading.age_basis or "last-birthday", tell=print)
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,15 +13,7 @@ from mortdb.actuarial.data.exposure import from_population
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import LAST_AGE, overlap, span_text, spans_text
 from mortdb.errors import InputError
-from mortdb.formats.cells import labels, workbook
-from mortdb.formats.counts.layers import AFTER, COUNT, STATED, Counts, join
-from mortdb.formats.counts.tally import Tally, measure_of, tally
-from mortdb.formats.options import ReadOptions
-from mortdb.formats.source import Readable, Source, SourceFile, load
-from mortdb.formats.table import read_tables
-from mortdb.formats.tables.labelled import Table
-from mortdb.formats.tables.sections import heading_labels
-
+from mortdb.formats.counts.layers import AFTER, COUNT, STATED, Counts
 from mortdb.formats.counts.reading import Reading, read_counts
 
 __all__ = ["Reading", "read_counts", "to_observations"]

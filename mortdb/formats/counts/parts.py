@@ -5,6 +5,7 @@ What is clearly not parts is refused or left out. What may or may not be is summ
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,7 +61,10 @@ def _aliases(table: Table, name: str) -> list[str]:
         key
         for key in other_dimensions(table)
         if key == name
-        or (len(table.dimensions[key].labels) == len(dimension.labels) and _follows(dimension, table.dimensions[key]))
+        or (
+            len(table.dimensions[key].labels) == len(dimension.labels)
+            and _follows(dimension, table.dimensions[key])
+        )
     ]
 
 
@@ -129,9 +133,7 @@ def _settled(views: Sequence[_View], is_factor: bool) -> list[Table]:
             )
         return [_summed(view.table, view.name) if view.is_deaths else view.once() for view in views]
     subtotals, doubt = judge.verdict()
-    tables = [
-        _summed(view.table.without(view.name, subtotals, "as subtotals"), view.name) for view in views
-    ]
+    tables = [_summed(view.table.without(view.name, subtotals, "as subtotals"), view.name) for view in views]
     if doubt:
         message = (
             f"summed over {first.name}, but {doubt}. Keep one with --select {quoted(f'{first.name}=LABEL')}, "
@@ -180,8 +182,9 @@ class _Judge:
             return names, None
         if len(columns) < 2:
             return names, doubt
-        # A subtotal shows that the labels are parts of something.
-        return names, self._copies(columns) or self._scales(columns) or doubt or self._overlap(columns, subtotals)
+        return names, self._copies(columns) or self._scales(columns) or doubt or self._overlap(
+            columns, subtotals
+        )
 
     def _subtotals(self) -> tuple[list[int], str | None]:
         subtotals, doubt = [], None
@@ -210,10 +213,10 @@ class _Judge:
         if self.subject is Subject.ALTERNATIVES and is_alike:
             raise self._refusal(f"alternative figures under {self.name}")
         tolerance = ROUNDING if names_parts else _NEARLY_THE_SAME
-        for smaller, larger in zip(columns, columns[1:], strict=False):
-            if self.lead.sums[larger] <= NOISE * self.lead.sums[smaller]:
-                if self.lead.agree([smaller, larger], tolerance) and self.lead.is_ample():
-                    return f"{self._named([smaller, larger])} have the same {self.what}, or nearly"
+        for smaller, larger in pairwise(columns):
+            is_close = self.lead.sums[larger] <= NOISE * self.lead.sums[smaller]
+            if is_close and self.lead.agree([smaller, larger], tolerance) and self.lead.is_ample():
+                return f"{self._named([smaller, larger])} have the same {self.what}, or nearly"
         return None
 
     def _scales(self, columns: Sequence[int]) -> str | None:
@@ -240,7 +243,7 @@ class _Judge:
         if self.subject is Subject.AREAS and areas.has_mixed_codes(texts):
             return f"the codes {self._named(columns)} are of levels that may overlap"
         if subtotals:
-            return None
+            return None  # A subtotal shows that the labels are parts.
         if all(measure.could_hold(largest, others) for measure in self.measures):
             is_nearly_their_sum = len(others) > 1 and sums[largest] <= NOISE * sums[others].sum()
             may_nest = self.subject is Subject.CAUSES or (

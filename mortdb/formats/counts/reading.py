@@ -1,29 +1,22 @@
 """Read what files of deaths, exposure and population hold, before the measures are joined."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from mortdb.actuarial.data.exposure import from_population
-from mortdb.actuarial.data.observations import Observations
-from mortdb.actuarial.terms import LAST_AGE, overlap, span_text, spans_text
+from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels, workbook
-from mortdb.formats.counts.layers import AFTER, COUNT, STATED, Counts, join
-from mortdb.formats.counts.tally import Tally, measure_of
+from mortdb.formats.counts.layers import Counts, join
+from mortdb.formats.counts.splitting import ByLevel
+from mortdb.formats.counts.tally import Measured, Tally, measure_of, measured, settled
+from mortdb.formats.counts.units import agreed
+from mortdb.formats.factors import Factor
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source, SourceFile, load
 from mortdb.formats.table import read_tables
 from mortdb.formats.tables.labelled import Table
 from mortdb.formats.tables.sections import heading_labels
-
-from typing import NamedTuple, TypeVar
-from mortdb.actuarial.findings import Finding
-from mortdb.formats.counts.splitting import ByLevel
-from mortdb.formats.counts.units import agreed
-from mortdb.formats.factors import Factor
-from mortdb.formats.counts.tally import Measured, measured, settled
 
 T = TypeVar("T")
 
@@ -187,5 +180,3 @@ def _at_risk_in(table: Table) -> str:
     headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
     measures = {measure_of(table, header) for header in headers}
     return "population" if "population" in measures and "exposure" not in measures else "exposure"
-
-

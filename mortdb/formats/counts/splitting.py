@@ -58,7 +58,9 @@ class ByLevel:
         """The cells of `data` by level. They must add up to it."""
         parts = (*self.deaths, *self.at_risk)
         columns = [[_levels(part.table, factor) for factor in self.factors] for part in parts]
-        levels = [self._in_order(factor, [row[n] for row in columns]) for n, factor in enumerate(self.factors)]
+        levels = [
+            self._in_order(factor, [row[n] for row in columns]) for n, factor in enumerate(self.factors)
+        ]
         rows = [_rows(part, row, levels, data) for part, row in zip(parts, columns, strict=True)]
         deaths, at_risk = _each_cell_once(rows[: len(self.deaths)]), _each_cell_once(rows[len(self.deaths) :])
         if self.is_population:
@@ -66,7 +68,9 @@ class ByLevel:
         deaths, exposure = _within(deaths, data), _within(at_risk, data)
         for what, measure, totals in (("deaths", deaths, data.deaths), ("exposure", exposure, data.exposure)):
             for sex in data.sexes:
-                self._check_adds_up(what, measure.where(measure.sex == SEXES.index(sex)), totals[sex], sex, data)
+                self._check_adds_up(
+                    what, measure.where(measure.sex == SEXES.index(sex)), totals[sex], sex, data
+                )
         return self._summed(deaths, exposure, levels, data.weight)
 
     def _in_order(self, factor: Factor, columns: Sequence[Dimension]) -> tuple[str, ...]:
@@ -89,7 +93,9 @@ class ByLevel:
                 f"parts, or name each one to keep, as in --select {quoted(f'{name}=LABEL')}."
             )
 
-    def _summed(self, deaths: _Rows, exposure: _Rows, levels: Sequence[tuple[str, ...]], weight: str) -> Split:
+    def _summed(
+        self, deaths: _Rows, exposure: _Rows, levels: Sequence[tuple[str, ...]], weight: str
+    ) -> Split:
         named = {}
         rows = _Rows.joined([deaths, exposure])
         codes = np.empty(rows.codes.shape, dtype=np.int64)
@@ -140,7 +146,10 @@ def _levels(table: Table, factor: Factor) -> Dimension:
 
 
 def _rows(
-    counts: LabelledCounts, columns: Sequence[Dimension], levels: Sequence[tuple[str, ...]], data: Observations
+    counts: LabelledCounts,
+    columns: Sequence[Dimension],
+    levels: Sequence[tuple[str, ...]],
+    data: Observations,
 ) -> _Rows:
     codes = [
         np.array([texts.index(label) for label in column.labels])[column.index]

@@ -114,7 +114,9 @@ def _of_measure(table: Table, measure: str, alone: bool) -> Table:
     ):
         _check_not_another(table, "", measure)  # A life table's deaths are not observed ones.
     if not chosen and alone:
-        chosen = [label for label in headers if not label or measure_of(table, label) == "value"] or list(headers)
+        chosen = [label for label in headers if not label or measure_of(table, label) == "value"] or list(
+            headers
+        )
         if len(chosen) == 1:
             _check_not_another(table, chosen[0], measure)
     if not chosen and any(map(_DATE_OF_BIRTH.search, map(fold, [*table.dimensions, *headers]))):

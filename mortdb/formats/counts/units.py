@@ -20,6 +20,9 @@ _AMOUNTS = re.compile(r"\b(?:amounts?|belopp|belob|belop)\b")
 _INITIAL = re.compile(r"\binitial\b")
 # A sum of money in a title, as in "pensions over 100 000 kr", describes the people.
 _NOT_A_UNIT = re.compile(r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|\beuro area\b")
+# A title's commas are lost where they also separate the cells.
+_LAST_WORD = re.compile(r"(?<![,0-9])(?<!per) (thousands|tusental|tusinder?|millions)$")
+_THOUSANDS = re.compile(r"thousands|tusental|tusinde")
 _MONEY = "money"
 
 
@@ -49,7 +52,7 @@ def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[
     is_declared = any(_declared(table, label) for label in _headers(table))
     texts = [header] if is_declared else [header, *_unit_labels(table, has_other_measures, measure)]
     stated = {qualifier.kind: qualifier for text in reversed(texts) for qualifier in _qualifiers(text)}
-    title = "" if is_declared else _NOT_A_UNIT.sub(" ", fold(table.title))
+    title = "" if is_declared else _LAST_WORD.sub(r", \1", _NOT_A_UNIT.sub(" ", fold(table.title)))
     titled = {
         qualifier.kind: qualifier
         for qualifier in find_qualifiers(title, title=True)
@@ -85,7 +88,9 @@ def _headers(table: Table) -> Sequence[str]:
 
 def _declared(table: Table, label: str) -> str | None:
     """What `--map "HEADER=exposure (months)"` says. It replaces whatever the file says."""
-    meanings = (str(meant) for written, meant in table.options.map.items() if fold(str(written)) == fold(label))
+    meanings = (
+        str(meant) for written, meant in table.options.map.items() if fold(str(written)) == fold(label)
+    )
     return next((meant for meant in meanings if meant.endswith(")")), None)
 
 
@@ -144,7 +149,9 @@ def _check_is_count(table: Table, measure: str, said: str, qualifiers: dict[Qual
         said, faults = _headers(table)[0], ["are initial exposure, not central"]
     if faults:
         header = _headers(table)[0]
-        insist = f"insist with --map {quoted(f'{header}={measure} (plain)')}" if header else "remove the words"
+        insist = (
+            f"insist with --map {quoted(f'{header}={measure} (plain)')}" if header else "remove the words"
+        )
         raise InputError(
             f"{table.name}: {quoted(said)} says that the figures {faults[0]}. Give the observed {measure} of "
             f"each year, or {insist} if that is what they are."
@@ -152,16 +159,22 @@ def _check_is_count(table: Table, measure: str, said: str, qualifiers: dict[Qual
 
 
 def _in_notes(table: Table, applied: dict[Qualifies, Qualifier]) -> list[Finding]:
-    """A note may be about anything, so a unit in one is only warned of."""
+    """A note, or a loose word in the title, may be about anything, so a unit there is only warned of."""
+    mentions = [
+        (note, qualifier)
+        for note in dict.fromkeys(table.notes[:50])
+        for qualifier in find_qualifiers(note, title=True)
+    ]
+    if _THOUSANDS.search(fold(table.title)):
+        mentions += [(table.title, item) for item in find_qualifiers(table.title) if item.kind is Qualifies.SCALE]
     return [
         Finding(
             "unit",
-            f"a note says that figures {qualifier}, and they are taken as they stand: {quoted(note)}. "
+            f"{quoted(text)} suggests that figures {qualifier}, but they are taken as they stand. "
             f'If it is true of them, pass --map "HEADER=exposure ({qualifier.value})", or the like.',
             place=table.name,
         )
-        for note in dict.fromkeys(table.notes[:50])
-        for qualifier in find_qualifiers(note, title=True)
+        for text, qualifier in mentions
         if qualifier.kind in (Qualifies.SCALE, Qualifies.TIME) and qualifier.kind not in applied
     ]
 

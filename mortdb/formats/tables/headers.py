@@ -15,7 +15,9 @@ _SEARCHED_ROWS = 300
 _IGNORED = labels.vocabulary(
     ignore="comment, comments, note, notes, kommentar, anmärkning, bemærkning, merknad"
 )
-_YEAR_IN_TEXT = re.compile(r"(?<![\w-])(?<![0-9][/:])(?:1[5-9]|2[0-2])[0-9]{2}(?:[qkm][0-9]{1,2})?(?![\w-]|[/:][0-9])")
+_YEAR_IN_TEXT = re.compile(
+    r"(?<![\w-])(?<![0-9][/:])(?:1[5-9]|2[0-2])[0-9]{2}(?:[qkm][0-9]{1,2})?(?![\w-]|[/:][0-9])"
+)
 _AGE_IN_TEXT = re.compile(r"\b[0-9]{1,3}(?:\+|-[0-9]{1,3})? (?:years?|ar)\b(?: (?:and|og|eller) \w+)?")
 
 

@@ -44,7 +44,9 @@ class Packed(Sequence[Cell]):
     def is_stated(self) -> NDArray[np.bool_]:
         return np.asarray(self.texts != "")[self.index]
 
-    def numbers(self, place: Callable[[int], str], decimal: str | None, *, nil: float, percent: bool) -> Array:
+    def numbers(
+        self, place: Callable[[int], str], decimal: str | None, *, nil: float, percent: bool
+    ) -> Array:
         numbers = self.plain[decimal].copy() if decimal in self.plain else np.full(len(self.texts), np.nan)
         unread = np.flatnonzero(self._is_used() & np.isnan(numbers))
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from mortdb._rows import Rows
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import AGE_BASES, LAST_AGE, SEXES, WEIGHTS, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import Reading, read_counts, to_observations
 from mortdb.formats.counts.statements import POPULATION_DATES
-from mortdb.actuarial.findings import Finding
 from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source
@@ -93,7 +93,16 @@ def import_dataset(
     }
     earlier = newest_dataset(session, name)
     both = files.pop("file", ())
-    reading = read_counts(both, **files, sex=sex, population_date=population_date, weight=weight, last_weight=earlier.weight if earlier else None, factors=parse_factors(factors), options=options)
+    reading = read_counts(
+        both,
+        **files,
+        sex=sex,
+        population_date=population_date,
+        weight=weight,
+        last_weight=earlier.weight if earlier else None,
+        factors=parse_factors(factors),
+        options=options,
+    )
     for remark in reading.remarks:
         session.tell(remark)
     observations = to_observations(
