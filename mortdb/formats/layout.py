@@ -14,6 +14,7 @@ from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
+from mortdb.formats.tables.bulk import LargeFile
 from mortdb.formats.tables.headers import Column, Header, filled, find_header, text_at
 from mortdb.formats.tables.labelled import Dimension, Table, name_dimensions
 from mortdb.formats.tables.sections import aligned, headings_as_columns, stacked
@@ -22,7 +23,45 @@ _CODE = re.compile(r"[0-9]{1,4}[-+]?[0-9]{0,3}|[A-ZÅÄÖ/]{1,5}|tot")
 
 
 def read(source: Source, options: ReadOptions) -> Table:
-    return to_table(read_grid(source, options), options)
+    large = LargeFile.of(source, options)
+    table = _by_column(large, options) if large else None
+    return to_table(read_grid(source, options), options) if table is None else table
+
+
+def _by_column(large: LargeFile, options: ReadOptions) -> Table | None:
+    """What `to_table` would give, for a large file whose layout is plain."""
+    grid = large.sample
+    if stacked(grid, options) is not grid:
+        return None
+    try:
+        header = find_header(grid, options)
+        values = [column for column in header.columns if column.holds_values]
+        if not values or aligned(grid, header, options) or headings_as_columns(grid, header, options):
+            return None
+        sampled, _, _ = _body(grid, header, values)
+    except InputError:
+        return None
+    if sampled != list(range(header.rows.stop, len(grid.rows))) or not all(c.header for c in header.columns):
+        return None
+    first = grid.lines[sampled[0]]
+    width = max(filled(grid.rows[number])[-1] for number in header.rows) + 1
+    if (body := large.body(first, width, header.columns, options.decimal)) is None:
+        return None
+    by_row, by_column = np.divmod(np.arange(len(body.cells)), len(values))
+    dimensions = [dimension.take(by_row) for dimension in body.labels]
+    dimensions += [dimension.take(by_column) for dimension in _across(values, header, options)]
+    return Table(
+        grid.source,
+        grid.format,
+        options,
+        name_dimensions(dimensions, grid.source, options),
+        body.cells,
+        title=" ".join(map(_sentence, grid.rows[: header.rows.start])),
+        remarks=(_describe(grid, header, first, first + body.rows - 1, body.decimal),),
+        decimal=body.decimal,
+        lines=by_row + first,
+        columns=Dimension.of("", (column.header for column in values)).take(by_column),
+    )
 
 
 def to_table(grid: Grid, options: ReadOptions) -> Table:
@@ -45,7 +84,12 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
     by_row, by_column = np.repeat(kept, len(values)), np.tile(np.arange(len(values)), len(kept))
     across = _across(values, header, options)
     down = _down(header, rows, {dimension.header for dimension in across})
-    found = [each.take(by_row) for each in down] + [each.take(by_column) for each in across]
+    dimensions = [axis.take(by_row) for axis in down] + [axis.take(by_column) for axis in across]
+    used = {"", *(dimension.header for dimension in down)}
+    skipped = [
+        column.header for column in header.columns if not column.holds_values and column.header not in used
+    ]
+    unread = [f"did not use {labels.listed(skipped)}"] if skipped else []
     cells = [
         row[column.position] if column.position < len(row) else ""
         for row in (rows[number] for number in kept.tolist())
@@ -57,11 +101,11 @@ def to_table(grid: Grid, options: ReadOptions) -> Table:
         grid.source,
         grid.format,
         options,
-        name_dimensions(found, grid.source, options),
+        name_dimensions(dimensions, grid.source, options),
         cells,
         title=" ".join(map(_sentence, grid.rows[: header.rows.start])),
         notes=tuple(map(_sentence, [*passed_over, *grid.rows[end:]])),
-        remarks=(_describe(grid, header, body, decimal),),
+        remarks=(_describe(grid, header, grid.lines[body[0]], grid.lines[body[-1]], decimal), *unread),
         decimal=decimal,
         lines=np.array([grid.lines[number] for number in body], dtype=np.intp)[by_row],
         findings=grid.findings,
@@ -73,13 +117,13 @@ def _sentence(row: Sequence[Cell]) -> str:
     return " ".join(cell_text(cell) for cell in row if cell != "")
 
 
-def _describe(grid: Grid, header: Header, body: Sequence[int], decimal: str | None) -> str:
+def _describe(grid: Grid, header: Header, first: int, last: int, decimal: str | None) -> str:
     mark = f', decimal mark "{decimal}"' if decimal else ""
     across = dict.fromkeys(name for column in header.columns for name in column.across if name != "measure")
     shape = f", {' and '.join(across)} across" if across else ""
     return (
         f"{grid.how}{mark}; header on line {grid.lines[header.rows[-1]]}, "
-        f"figures on lines {grid.lines[body[0]]}-{grid.lines[body[-1]]}{shape}"
+        f"figures on lines {first}-{last}{shape}"
     )
 
 

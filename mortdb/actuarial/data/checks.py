@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb._formatting import percent
+from mortdb.actuarial.data import plausibility
 from mortdb.actuarial.data.observations import Cells, Observations
-from mortdb.actuarial.data.scope import Scope
+from mortdb.actuarial.data.scope import BEYOND_CHANCE, Scope
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, overlap
 
 __all__ = ["KINDS", "check", "flow_ratio"]
 
-KINDS = ("gap", "incomplete-year", "age-basis", "outlier", "flow-ratio")
+KINDS = ("gap", "incomplete-year", plausibility.KIND, "age-basis", "outlier", "flow-ratio")
 
-# A finding must be both large and far beyond chance, counted in standard deviations.
-BEYOND_CHANCE = 4.5
 OUTLIER_RATIO = 1.5
 INCOMPLETE_SHARE = 0.85
 FLOW_TOLERANCE = 0.10
@@ -48,7 +47,29 @@ def check(observations: Observations, ages: range | None = None, years: range | 
                     _flows,
                 ):
                     findings += look(cells, scope)
+                findings += _last_look(cells, scope, findings)
     return sorted(findings, key=lambda finding: KINDS.index(finding.kind))
+
+
+def _last_look(cells: Cells, scope: Scope, earlier: list[Finding]) -> list[Finding]:
+    """Rates that no population has, unless the findings so far name those cells already."""
+    findings = [*plausibility.levels(cells, scope), *plausibility.spikes(cells, scope)]
+    is_explained = bool(findings) or any(finding.kind == plausibility.KIND for finding in earlier)
+    if scope.sex == "male" and "female" in scope.data.sexes and not is_explained:
+        findings += plausibility.sexes(_as_counts(scope.data.cells("female")), cells, scope)
+    named = {
+        cell
+        for finding in earlier
+        if finding.sex == scope.sex and finding.kind in ("outlier", "incomplete-year")
+        for cell in finding.cells
+    }
+    return [finding for finding in findings if not _is_named(finding, named)]
+
+
+def _is_named(finding: Finding, named: set[tuple[int, int]]) -> bool:
+    """One wild cell also moves the sums of its age and its band."""
+    ages, years = {age for age, _ in named}, {year for _, year in named}
+    return bool(named & set(finding.cells)) and (set(finding.ages) <= ages or set(finding.years) <= years)
 
 
 def flow_ratio(cells: Cells) -> Array:

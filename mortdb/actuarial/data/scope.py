@@ -10,6 +10,9 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, spans_text
 
+# A finding must be both large and far beyond chance, counted in standard deviations.
+BEYOND_CHANCE = 4.5
+
 
 @dataclass(frozen=True)
 class Scope:

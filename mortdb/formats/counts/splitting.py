@@ -88,9 +88,9 @@ class ByLevel:
             row, column = np.argwhere(differs)[0]
             name = self.factors[0].column
             raise InputError(
-                f"{self.name}: for {sex}, age {data.ages[row]}, {data.years[column]} the {what} of the levels "
-                f"come to {sums[row, column]:.10g} and the total is {totals[row, column]:.10g}. Export all the "
-                f"parts, or name each one to keep, as in --select {quoted(f'{name}=LABEL')}."
+                f"{self.name}: for {sex}, age {data.ages[row]}, {data.years[column]}, the levels' {what} "
+                f"come to {sums[row, column]:.10g} and the total is {totals[row, column]:.10g}. "
+                f"Export all the parts, or name each one to keep, as in --select {quoted(f'{name}=LABEL')}."
             )
 
     def _summed(
@@ -101,9 +101,10 @@ class ByLevel:
         codes = np.empty(rows.codes.shape, dtype=np.int64)
         for number, (factor, texts) in enumerate(zip(self.factors, levels, strict=True)):
             if unexposed := set(deaths.codes[:, number].tolist()) - set(exposure.codes[:, number].tolist()):
+                names = listed(texts[code] for code in sorted(unexposed))
                 raise InputError(
-                    f"{self.name}: {factor.name} {listed(texts[code] for code in sorted(unexposed))} has deaths "
-                    "and no exposure. Write each level in the same way in all the files."
+                    f"{self.name}: {factor.name} {names} has deaths and no exposure. "
+                    "Write each level in the same way in all the files."
                 )
             used, codes[:, number] = np.unique(rows.codes[:, number], return_inverse=True)
             named[factor.name] = tuple(texts[code] for code in used)

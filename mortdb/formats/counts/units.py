@@ -24,6 +24,9 @@ _NOT_A_UNIT = re.compile(r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|
 _LAST_WORD = re.compile(r"(?<![,0-9])(?<!per) (thousands|tusental|tusinder?|millions)$")
 _THOUSANDS = re.compile(r"thousands|tusental|tusinde")
 _MONEY = "money"
+_EACH_UNIT = (
+    'Give each column its unit, as in --map "HEADER=deaths (ones)" --map "HEADER=exposure (thousands)".'
+)
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,7 @@ def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[
     _check_is_count(table, measure, said, stated | titled)
     if Qualifies.SCALE in titled and has_other_measures and Qualifies.CURRENCY not in stated | titled:
         raise InputError(
-            f"{table.name}: the title says that figures {titled[Qualifies.SCALE]}, but not which. Give each "
-            'column its unit, as in --map "deaths=deaths (ones)" --map "exposure=exposure (thousands)".'
+            f"{table.name}: the title says that figures {titled[Qualifies.SCALE]}, but not which. {_EACH_UNIT}"
         )
     qualifiers = stated | titled
     factors = {kind: qualifier.factor or 1.0 for kind, qualifier in qualifiers.items()}
@@ -133,8 +135,7 @@ def _unit_labels(table: Table, has_other_measures: bool, measure: str) -> list[s
             continue
         if Qualifies.SCALE in kinds and Qualifies.CURRENCY not in kinds and has_other_measures and not about:
             raise InputError(
-                f"{table.name}: {quoted(name)} is {quoted(text)}, but not for which figures. Give each column "
-                'its unit, as in --map "deaths=deaths (ones)" --map "exposure=exposure (thousands)".'
+                f"{table.name}: {quoted(name)} is {quoted(text)}, but not for which figures. {_EACH_UNIT}"
             )
         texts.append(text)
     return texts
@@ -166,7 +167,9 @@ def _in_notes(table: Table, applied: dict[Qualifies, Qualifier]) -> list[Finding
         for qualifier in find_qualifiers(note, title=True)
     ]
     if _THOUSANDS.search(fold(table.title)):
-        mentions += [(table.title, item) for item in find_qualifiers(table.title) if item.kind is Qualifies.SCALE]
+        mentions += [
+            (table.title, item) for item in find_qualifiers(table.title) if item.kind is Qualifies.SCALE
+        ]
     return [
         Finding(
             "unit",

@@ -1,5 +1,7 @@
 """Check a dataset version, and compare two."""
 
+from dataclasses import replace
+
 from mortdb._rows import Rows
 from mortdb.actuarial.data import checks
 from mortdb.actuarial.data.observations import Observations
@@ -10,13 +12,27 @@ from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
+from mortdb.storage.findings import load_findings
 
 _SHOWN_AT_IMPORT = 12
+# Famines, wars and rounded ages mark a long series, in years that no basis is fitted to.
+_RECENT_YEARS = 100
+_MARKS_OF_HISTORY = ("outlier", "flow-ratio")
 
 
 def tell_findings(session: Session, observations: Observations, *, flows: bool = True) -> list[Finding]:
-    """Warn of what `check_dataset` would find. `flows` is false where joining and leaving are on record."""
-    findings = [finding for finding in checks.check(observations) if flows or finding.kind != "flow-ratio"]
+    """Warn of what the checks find. `flows` is false where joining and leaving are on record.
+
+    Outliers and flow ratios count in the last hundred years only. `check_dataset` lists the earlier ones.
+    """
+    findings = everything = checks.check(observations)
+    recent = observations.years[-_RECENT_YEARS:]
+    if recent != observations.years:
+        findings = [finding for finding in everything if finding.kind not in _MARKS_OF_HISTORY]
+        findings += [f for f in checks.check(observations, years=recent) if f.kind in _MARKS_OF_HISTORY]
+        if set(everything) - set(findings):
+            session.tell(f"`mortdb data check` lists some odd cells before {recent[0]}.")
+    findings = [finding for finding in findings if flows or finding.kind != "flow-ratio"]
     session.warn(findings[:_SHOWN_AT_IMPORT])
     if len(findings) > _SHOWN_AT_IMPORT:
         session.tell(f"There are {len(findings) - _SHOWN_AT_IMPORT} more warnings: see `mortdb data check`.")
@@ -26,23 +42,33 @@ def tell_findings(session: Session, observations: Observations, *, flows: bool =
 def check_dataset(
     session: Session, ref: Ref, *, ages: str | None = None, years: str | None = None, cells: bool = False
 ) -> Rows:
-    """Gaps, an incomplete last year, signs of the wrong age basis, outliers and flow ratios far from 1.
+    """What the import warned of in the files, and then what the checks find in the figures.
 
-    With `cells`, a row for each cell concerned instead of one for each finding.
+    They look for gaps, an incomplete last year, rates that no population has, signs of the wrong age basis,
+    outliers and flow ratios far from 1. With `cells`, a row for each cell concerned instead of one for each
+    finding.
     """
-    data = Catalogue(session).observations(ref)
+    catalogue = Catalogue(session)
+    data = catalogue.observations(ref)
+    event = catalogue.dataset(ref).event_id
+    with session.db.read() as connection:
+        in_files = [
+            finding for finding in load_findings(connection, event) if finding.kind not in checks.KINDS
+        ]
     findings = checks.check(data, _span("ages", ages, data.ages, ref), _span("years", years, data.years, ref))
     if cells:
+        session.warn(in_files)
         rows = (
             (finding.kind, finding.sex, age, year, *_figures(data, str(finding.sex), age, year))
             for finding in findings
             for age, year in finding.cells
         )
         return Rows.of(("kind", "sex", "age", "year", "deaths", "exposure"), rows)
-    return Rows.of(
-        ("kind", "sex", "cells", "message"),
-        ((each.kind, each.sex, len(each.cells), each.message) for each in findings),
-    )
+    listed = [
+        (finding.kind, finding.sex, len(finding.cells), replace(finding, sex=None).text)
+        for finding in (*in_files, *findings)
+    ]
+    return Rows.of(("kind", "sex", "cells", "message"), listed)
 
 
 def _figures(data: Observations, sex: str, age: int, year: int) -> list[float]:
