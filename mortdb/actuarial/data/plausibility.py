@@ -96,7 +96,7 @@ def sexes(women: Cells, men: Cells, scope: Scope) -> Iterator[Finding]:
     lowest, highest = SEX_RATIOS
     if (ratio < lowest or ratio > highest) and abs(np.log(ratio)) > 1.5 * BEYOND_CHANCE * error:
         message = (
-            f"the death rate is {number(ratio)} times that of women of the same age. Check that the sexes are "
-            "not swapped, and that both are in the same unit."
+            f"the death rate is {number(ratio)} times that of women of the same age. Check that the sexes "
+            "are not swapped, and that both are in the same unit."
         )
         yield Finding(KIND, message, scope.sex, cells=scope.cells(both))

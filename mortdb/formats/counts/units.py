@@ -65,7 +65,8 @@ def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[
     _check_is_count(table, measure, said, stated | titled)
     if Qualifies.SCALE in titled and has_other_measures and Qualifies.CURRENCY not in stated | titled:
         raise InputError(
-            f"{table.name}: the title says that figures {titled[Qualifies.SCALE]}, but not which. {_EACH_UNIT}"
+            f"{table.name}: the title says that figures {titled[Qualifies.SCALE]}, but not which. "
+            f"{_EACH_UNIT}"
         )
     qualifiers = stated | titled
     factors = {kind: qualifier.factor or 1.0 for kind, qualifier in qualifiers.items()}

@@ -19,7 +19,7 @@ from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source
 from mortdb.services.data.data_review import tell_findings
-from mortdb.services.data.datasets import dropped_factors, newest_dataset, store_dataset
+from mortdb.services.data.datasets import dropped_factors, newest_dataset, store_dataset, tell_factors
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 from mortdb.storage.datasets import Dataset, fingerprint
@@ -114,6 +114,7 @@ def import_dataset(
     )
     if not weight and not earlier and observations.weight == "amounts":
         session.tell("The weight is amounts, as the headers state.")
+    tell_factors(session, observations)
     findings = [*reading.findings, *dropped_factors(session, observations, earlier)]
     session.warn(findings)
     findings += tell_changes(session, observations, earlier)
