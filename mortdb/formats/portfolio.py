@@ -31,6 +31,7 @@ from mortdb.formats.source import Readable, load
 
 # No old-age pension is paid before this age, in Sweden or Denmark.
 _EARLIEST_PENSION_AGE = 55
+_MOST_COPIES, _NEARLY = 30, 0.15
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,8 @@ def read_portfolio(
 
     pensions = _pensions(replace(reader, rows=valued), factor)
     findings = (*rows.findings, *unread.findings, *members.findings, *_doubts(valued, pensions, members, on))
+    named = [position for position in others if rows.header[position] in unread.names]
+    findings += _copies(valued, pensions, named)
     if factor != 1:
         notes.append(f"the amounts were multiplied by {plain(factor)}.")
     if left_out := left_out_note(members, on):
@@ -198,8 +201,29 @@ def _doubts(rows: PortfolioRows, pensions: _Pensions, members: Membership, on: d
     return findings
 
 
+def _copies(rows: PortfolioRows, pensions: _Pensions, unused: list[int]) -> tuple[Finding, ...]:
+    """Warn of a column under each of whose labels the same members come again, with much the same amounts."""
+    for position in unused:
+        column = rows.columns[position]
+        if not 1 < len(column.labels()) <= min(_MOST_COPIES, len(rows) // 2):
+            continue
+        cells, codes = column.coded
+        if np.ptp(np.bincount(codes)):
+            continue
+        order = np.lexsort((pensions.amounts, pensions.born, pensions.sexes, codes)).reshape(len(cells), -1)
+        are_same_lives = all((key[order] == key[order[0]]).all() for key in (pensions.sexes, pensions.born))
+        if are_same_lives and np.allclose(pensions.amounts[order], pensions.amounts[order[0]], rtol=_NEARLY):
+            header = rows.header[position]
+            message = (
+                f"under each label of {quoted(header)} the rows are nearly the same, and all were added up. "
+                f"Choose one with --select, or if they are parts, pass --map {quoted(f'{header}=ignore')}."
+            )
+            return (Finding("copies-added", message, place=rows.name),)
+    return ()
+
+
 def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:
-    starts, ends = np.nan_to_num(pensions.starts), np.nan_to_num(pensions.ends)
+    starts, ends = np.fmax(pensions.starts, 0), np.fmax(pensions.ends, 0)
     codes = [pensions.sexes, pensions.born - pensions.born.min(), _ranks(starts), _ranks(ends)]
     if "basis" in rows.fields:
         codes.append(rows["basis"].coded.codes)
@@ -224,4 +248,6 @@ def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:
 
 
 def _ranks(ages: Array) -> Indices:
+    if not ages.any():
+        return np.zeros(len(ages), dtype=np.intp)
     return np.searchsorted(np.unique(ages), ages)

@@ -197,6 +197,9 @@ def test_a_refusal_has_a_hint_that_leads_to_the_right_amount(text, hint, options
         ("born,women (tkr),men (tkr)\n1950,1,2\n", 3000),
         ("sex,born,amount,status\nm,1950,1,paying\nm,1950,2,Avliden\n", 1),
         ("sex,born,amount,deceased\nm,1950,1,0\nm,1950,2,1\n", 1),
+        ("sex,born,amount,alive\nm,1950,1,yes\nm,1950,2,no\n", 1),
+        ("x,sex,born,amount\nA,m,1950,10\nA,f,1951,20\nB,f,1951,5\nB,m,1950,10\n", 45),
+        ("Annual pensions, paid monthly\nsex,born,amount\nm,1950,10\n", 10),
         ("sex,born,annual pension,frequency\nm,1950,12,monthly\n", 12),
         ("sex,born,Månadsbelopp,Årsbelopp\nm,1950,1,12\n", 12),
         ("Valued at 1.6 % in SEK\nsex,born,amount,valuation date,name\nm,1950,7,2025-12-31,A\n", 7),
@@ -241,6 +244,8 @@ def test_ages_that_cannot_be_right_are_refused(headers, cells, message):
         ("sex,born,amount\nm,1990,1\n", "young-in-payment"),
         ("sex,born,amount,end_age\nm,1950,1,10\n", "pension-ended"),
         ("sex,born,amount,start_age,status\nm,1964,1,67,paying\n", "paying-before-start"),
+        ("x,sex,born,amount\nA,m,1950,10\nA,f,1951,20\nB,f,1951,21\nB,m,1950,10\n", "copies-added"),
+        ("sex,born,amount,exit date\nm,1950,1,2020-01-01\n", "unread-column"),
         ("sex,born,amount,status\nm,1950,1,K7\n", "unread-column"),
         ("sex,born,amount,utbetalningstid\nm,1950,1,5\n", "unread-column"),
         ("sex,born,amount,spouse pension\nm,1950,10,6\n", "unread-column"),
@@ -286,6 +291,7 @@ def test_member_records_give_those_in_force_at_the_end_of_the_day():
 def test_a_personal_number_gives_sex_and_birth_and_is_never_shown():
     header = "personnummer,entry_date,death_date,amount\n"
     assert whole(f"{header}19121212-1212,2010-01-01,,5\n").groups[0][:2] == ("male", 1912)
+    assert whole("cpr,amount\n070761-4285,5\n").groups[0][:2] == ("male", 1961)
     assert kinds(f"{header}19121212-1212,2010-01-01,,5\n19121212-1212,2010-01-01,2020-01-01,6\n") == [
         "dead-and-alive"
     ]

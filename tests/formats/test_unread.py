@@ -46,6 +46,9 @@ def test_a_status_is_read_with_its_negation():
         ("valuta", ["TSEK"], "another unit"),
         ("frequency", ["monthly"], "not all yearly"),
         ("status", ["paying", "dead"], r'died or left \("dead"\)'),
+        ("year", ["2024", "2025"], "several dates"),
+        ("case", ["base", "high"], "several scenarios"),
+        ("dödsår", ["2020"], "have died"),
         ("dead", ["0", "1"], "have died"),
     ],
 )
@@ -60,6 +63,15 @@ def test_doubt_is_a_finding_and_the_rest_is_named():
     assert [finding.kind for finding in unread.findings] == ["unread-column"]
     assert unread.names == ("as of", "valuta", "name")
     assert judge_unread("f.csv", {"valuta": ["SEK", "EUR"]}, [Role.STATUS]).names == ("valuta",)
+
+
+@pytest.mark.parametrize("column", [{"year": ["1991", "2004"]}, {"version": ["1", "2"]}])
+def test_a_vague_header_is_only_a_doubt(column):
+    assert len(judge_unread("f.csv", column).findings) == 1
+
+
+def test_names_may_hold_any_word():
+    assert not judge_unread("f.csv", {"employer": ["Capital AB"], "name": ["Dead", "Ann"]}).findings
 
 
 def test_no_message_shows_a_personal_number():

@@ -50,7 +50,9 @@ class _Rule:
     in_title: str | None
 
 
-_PER = r"(?:\b(?:per|pr\.?|i|om|a|each|every|varje|hver) |/ ?)"
+_PER = r"(?:\b(?:per|pr\.?) |/ ?)"
+# "I månaden" is per month, but "i tusental" is in thousands.
+_EACH = r"(?:\b(?:per|pr\.?|i|om|a|each|every|varje|hver) |/ ?)"
 _MONEY = (
     r"(?:pension|amount|benefit|payment|annuit|income|salar|belopp|belob|belop|ydelse|ytelse|forman|"
     r"utbetal|udbetal|ersattning|\bkr\b|kronor|kroner|\bsek\b|\bdkk\b|\bnok\b|\beur)"
@@ -85,10 +87,10 @@ def _time(value: str, years: float, words: str) -> _Rule:
 
 def _scale(value: str, factor: float, words: str, money: str) -> _Rule:
     bare = rf"{_NOT_PER}(?:{words})"
-    in_title = (
-        rf"(?:\b(?:in|i) |\(|, ?|^|{_FIGURES} ){bare}(?:\)|\.?$|[,.;]| of\b| {_MONEY_UNIT}| kron| person)"
-        rf"|{money}"
-    )
+    before = rf"\b(?:in|i) |\(|, ?|^|{_FIGURES} |\b{_MONEY_UNIT} (?![0-9])"
+    after = rf"\)|\.?$|[,.;](?![0-9])| of\b| {_MONEY_UNIT}| kron| person"
+    # Beside a figure, as in "assets of 540 MSEK", the unit is that figure's.
+    in_title = rf"(?:(?:{before}){bare}(?:{after})|{_NOT_PER}(?:{money}))(?!\)?:? ?[0-9])"
     return _Rule(Qualifier(Qualifies.SCALE, value, factor), rf"{bare}|{money}", in_title)
 
 
@@ -97,12 +99,15 @@ def _per(value: str, factor: float, words: str) -> _Rule:
 
 
 def _frequency(value: str, payments: float, adjectives: str, period: str, prefix: str) -> _Rule:
-    each = rf"\b(?:{adjectives})\b|{_PER}(?:{period})\b"
+    each = rf"\b(?:{adjectives})\b|{_EACH}(?:{period})\b"
     compound = rf"\b(?:{prefix})(?:alders?|tjanste)?{_MONEY}"
+    # A "monthly pension report" comes every month, whatever its figures are.
+    not_a_paper = r"(?!\w* ?(?:report|extract|file|run\b|rapport|uttag|udtraek))"
     in_title = (
-        rf"\b(?:{adjectives}) (?:[\w-]+ )?\w*{_MONEY}|{compound}"
-        rf"|{_MONEY}\w*[ ,:(]*(?:(?:are|is|ar|er|paid|payable|given|shown|anges|angivet|in|i) )*"
-        rf"(?:{_MONEY}\w* ?)?(?:{each})(?! ?(?:report|extract|file|run|rapport|uttag|udtraek))"
+        rf"\b(?:{adjectives}) (?:[\w-]+ )?\w*{_MONEY}{not_a_paper}|{compound}"
+        rf"|(?:{_MONEY}|\b(?:figures|values)\b)\w*[ ,:(]*"
+        r"(?:(?:are|is|ar|er|paid|payable|given|shown|anges|angivet|in|i) )*"
+        rf"(?:{_MONEY}\w* ?)?(?:{each}){not_a_paper}"
     )
     return _Rule(Qualifier(Qualifies.FREQUENCY, value, payments), rf"{each}|{compound}", in_title)
 
@@ -134,7 +139,7 @@ _RULES = (
         "kvartals",
     ),
     _frequency(
-        "monthly", 12, r"monthly|mthly|manatlig\w*|manadsvis\w*|manedlig\w*|manedsvis\w*|mdl|pcm",
+        "monthly", 12, r"monthly|mthly|manatlig\w*|manadsvis\w*|manedlig\w*|manedsvis\w*|mdl|pcm|p\. ?m",
         r"month|mth|mo|man|manad(?:en)?|maned(?:en)?|mdr?|mnd", "manads|maneds|maaneds",
     ),
     _frequency("fortnightly", 26, r"fortnightly|bi-?weekly", r"fortnight", "fortnight"),
@@ -157,6 +162,9 @@ _RULES = (
         rf"\b(?:[kt]|t\. ?){_MONEY_UNIT}|\b(?:sek|dkk|nok|eur|usd) ?(?:k|'?000)\b|[€$£] ?(?:k"
         r"|'?000)\b|\bk[€$£]",
     ),
+    _scale("hundreds", 100, r"\bhundreds\b|\bhundratals?\b", rf"(?:\(|\bi )100 ?{_MONEY_UNIT}"),
+    _scale("hundredths", 0.01, r"(?:(?<=\()|(?<=\bi )|(?<=\bin ))(?:oren?|cents|pence)\b", r"\(cent\)"),
+    _word(Qualifies.DERIVED, "lump-sum", r"\blump[ -]?sum|\bengangs"),
     _word(Qualifies.RATE_TYPE, "forward", _FORWARD, _FORWARD),
     _word(
         Qualifies.RATE_TYPE, "par", r"\bpar\b|\bswap|to maturity|\bytm\b|(?<!zero )(?<!zero-)\bcoupon",
@@ -178,7 +186,8 @@ _RULES = (
 )  # fmt: skip
 
 _YEARLY = re.compile(
-    rf"(?:{_PER})?(?:year(?:ly)?|annual(?:ly)?|annum|yr|y|a|p\.? ?a\.?|a?ar(?:et|lig\w*|svis\w*)?|hela?ar\w*)"
+    rf"(?:{_EACH})?(?:year(?:ly)?|annual(?:ly)?|annum|yr|y|a|"
+    r"p\.? ?a\.?|a?ar(?:et|lig\w*|svis\w*)?|hela?ar\w*)"
 )
 _SHORT_FREQUENCIES = {"m": 12, "q": 4, "k": 4, "h": 2, "w": 52, "1": 1, "2": 2, "4": 4, "12": 12, "52": 52}
 

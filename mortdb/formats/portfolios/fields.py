@@ -39,6 +39,7 @@ _FURTHER = labels.vocabulary(
 _ONLY_MAPPED = "payments_per_year"
 _PAYMENTS = {"yearlyamount": 1, "quarterlyamount": 4, "monthlyamount": 12}
 _YEARLY = re.compile(r"year|annu|\bp\.? ?a\b|\ba?ar(?:s|lig|\b)")
+_YEARLY_AMOUNTS = re.compile(r"\b(?:(?:annual|yearly|arlig\w*) |ars)(?:pension|amount|benefit|belo|ydelse)")
 _RECORD_FIELDS = ("birth_date", "personal_number", "entry_date", "exit_date", "death_date", "amount")
 
 
@@ -51,14 +52,14 @@ def meaning(header: str, options: ReadOptions) -> str | None:
 
 def core_meaning(header: str, options: ReadOptions) -> str | None:
     core = labels.parse_header(header, {**_FURTHER, **_CORE}, options)
-    if core == "amount" and _mapped_to(header, options) is None and _is_periodic(header):
+    if core == "amount" and mapped_to(header, options) is None and _is_periodic(header):
         return None  # It gives way to a yearly amount beside it.
     return core if core in _CORE.values() and not _is_mapped_to_record_field(header, options) else None
 
 
 def _further_meaning(header: str, options: ReadOptions) -> str | None:
     further = labels.parse_header(header, _FURTHER, options)
-    if further == _ONLY_MAPPED and _mapped_to(header, options) is None:
+    if further == _ONLY_MAPPED and mapped_to(header, options) is None:
         return None
     return further
 
@@ -73,20 +74,29 @@ def _record_meaning(header: str, options: ReadOptions) -> str | None:
         and re.search("amount|pension|belo|ydelse|benefit", fold(header))
     ):
         return "amount"
+    if field == "cpr_number":
+        return "personal_number"
     return field if field in _RECORD_FIELDS else None
 
 
+def is_cpr(header: str, options: ReadOptions) -> bool:
+    from mortdb.formats.records.fields import column_meaning
+
+    return column_meaning(header, options) == "cpr_number"
+
+
 def _is_mapped_to_record_field(header: str, options: ReadOptions) -> bool:
-    return _mapped_to(header, options) in (
+    return mapped_to(header, options) in (
         "birthdate",
         "personalnumber",
+        "cprnumber",
         "entrydate",
         "exitdate",
         "deathdate",
     )
 
 
-def _mapped_to(header: str, options: ReadOptions) -> str | None:
+def mapped_to(header: str, options: ReadOptions) -> str | None:
     meant = (meant for written, meant in options.map.items() if fold(str(written)) == fold(header))
     return next((labels.squeezed(str(word)) for word in meant), None)
 
@@ -116,7 +126,7 @@ def find_fields(header: Sequence[str], place: str, options: ReadOptions) -> dict
         {"entry_date", "exit_date"} <= fields.keys() and "birth_year" not in fields
     )
     for name in ("entry_date", "exit_date"):
-        if name in fields and not is_records and _mapped_to(header[fields[name]], options) is None:
+        if name in fields and not is_records and mapped_to(header[fields[name]], options) is None:
             del fields[name]
     if "birth_year" in fields:
         fields.pop("birth_date", None)
@@ -124,7 +134,7 @@ def find_fields(header: Sequence[str], place: str, options: ReadOptions) -> dict
 
 
 def says_yearly(header: str, options: ReadOptions) -> bool:
-    return bool(_YEARLY.search(fold(header))) or _mapped_to(header, options) == "yearlyamount"
+    return bool(_YEARLY.search(fold(header))) or mapped_to(header, options) == "yearlyamount"
 
 
 def check_headers(name: str, headers: Sequence[str]) -> None:
@@ -140,13 +150,14 @@ def amount_factor(name: str, header: str, captions: Sequence[str], options: Read
 
     A scale is applied. "Monthly" may only say how a yearly amount is paid, so the user must settle it.
     """
-    payments = _PAYMENTS.get(_mapped_to(header, options) or "")
+    payments = _PAYMENTS.get(mapped_to(header, options) or "")
     scales = []
+    is_yearly = says_yearly(header, options) or any(_YEARLY_AMOUNTS.search(fold(text)) for text in captions)
     for text, is_title in [(header, False), *((caption, True) for caption in captions)]:
         for qualifier in find_qualifiers(text, title=is_title):
             if qualifier.kind is Qualifies.SCALE:
                 scales.append(qualifier)
-            elif payments is None and not _is_harmless(qualifier, is_title, says_yearly(header, options)):
+            elif payments is None and not _is_harmless(qualifier, is_title, is_yearly):
                 raise InputError(f"{name}: {_refusal(text, qualifier, header)}")
     if len(set(scales)) > 1 and not any(scale in find_qualifiers(header) for scale in scales):
         raise InputError(

@@ -17,7 +17,7 @@ from mortdb.formats.cells.numbers import Cell, read_numbers
 from mortdb.formats.portfolios.column import MOST_LABELS, Coded, Indices, PortfolioColumn
 from mortdb.formats.source import Source
 
-_ROWS_AT_A_TIME = 1000
+_ROWS_AT_A_TIME = 10_000
 
 
 class ArrowColumn(PortfolioColumn):
@@ -35,7 +35,7 @@ class ArrowColumn(PortfolioColumn):
             cells = [float(cell) if cell else "" for cell in cells]
         # Cells that differed only in their padding are now one.
         merged = PortfolioColumn(cells).coded
-        return Coded(merged.cells, merged.codes[codes])
+        return Coded(merged.cells, codes if len(merged.cells) == len(cells) else merged.codes[codes])
 
     def take(self, rows: Indices) -> "ArrowColumn":
         return ArrowColumn(self._texts.take(rows), None if self._stored is None else self._stored[rows])
@@ -53,10 +53,10 @@ class ArrowColumn(PortfolioColumn):
     def marked(self) -> Iterator[Cell]:
         if self._stored is not None:
             return
-        has_mark = pc.or_(pc.match_substring(self._texts, "."), pc.match_substring(self._texts, ","))
-        marked = self._texts.filter(has_mark)
-        for start in range(0, len(marked), _ROWS_AT_A_TIME):
-            yield from map(text.trim, marked[start : start + _ROWS_AT_A_TIME].to_pylist())
+        for start in range(0, len(self._texts), _ROWS_AT_A_TIME):
+            texts = self._texts[start : start + _ROWS_AT_A_TIME]
+            has_mark = pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, ","))
+            yield from map(text.trim, texts.filter(has_mark).to_pylist())
 
     def rows_with(self, pattern: re.Pattern[str]) -> Indices:
         ignore_case = bool(pattern.flags & re.IGNORECASE)
@@ -65,9 +65,11 @@ class ArrowColumn(PortfolioColumn):
     def numbers(self, place: Callable[[int], str], decimal: str | None) -> Array:
         if self._stored is not None:
             return np.where(np.isinf(self._stored), np.nan, self._stored)
+        if decimal == "." and (all_plain := self._cast()) is not None:
+            return all_plain
         fraction = f"(?:[{decimal}][0-9]{{1,20}})?" if decimal else ""
         is_plain = pc.match_substring_regex(self._texts, f"^[0-9]{{1,15}}{fraction}$")
-        plain = pc.if_else(is_plain, self._texts, "0")
+        plain = self._texts if pc.all(is_plain).as_py() else pc.if_else(is_plain, self._texts, "0")
         if decimal == ",":
             plain = pc.replace_substring(plain, ",", ".")
         numbers: Array = np.array(pc.cast(plain, pa.float64()))
@@ -75,6 +77,16 @@ class ArrowColumn(PortfolioColumn):
         cells = [text.trim(cell) for cell in self._texts.take(others).to_pylist()]
         numbers[others] = read_numbers(cells, lambda number: place(int(others[number])), decimal)
         return numbers
+
+    def _cast(self) -> Array | None:
+        """The quick way, for a column that has nothing but finite numbers."""
+        try:
+            # A failure costs Arrow a message for every row, so try a few first.
+            pc.cast(self._texts[:MOST_LABELS], pa.float64())
+            numbers: Array = pc.cast(self._texts, pa.float64()).to_numpy() + 0.0
+        except pa.ArrowInvalid:
+            return None
+        return numbers if np.isfinite(numbers).all() else None
 
 
 def delimited_columns(name: str, body: bytes, separator: str, width: int) -> list[PortfolioColumn] | None:

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mortdb.actuarial.data.member_exposure import NEVER, day_number
+from mortdb.actuarial.data.members import NEVER, day_number
 from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.numbers import NIL, is_error, read_numbers
+from mortdb.formats.cells.numbers import NIL, read_numbers
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Indices
+from mortdb.formats.portfolios.fields import is_cpr
 from mortdb.formats.portfolios.rows import PortfolioRows
 
 if TYPE_CHECKING:
@@ -80,10 +81,12 @@ class LifeReader:
     def identities(self) -> "Identities":
         import pyarrow as pa
 
-        from mortdb.formats.records.identity import read_identities
+        from mortdb.formats.records.identity import read_cpr_numbers, read_identities
 
         cells, codes = self.rows["personal_number"].coded
         texts = pa.array([cell_text(cell) for cell in cells], pa.string()).take(codes)
+        if is_cpr(self.rows.header[self.rows.fields["personal_number"]], self.options):
+            return read_cpr_numbers(texts)
         entry = np.minimum(self.days("entry_date"), day_number(self.on)).astype(np.int32)
         return read_identities(texts, entry, self.on)
 
@@ -92,7 +95,8 @@ class LifeReader:
         if not good.all():
             raise InputError(
                 f"{self.rows.place(int(np.argmin(good)), 'personal_number')}: the cell is not a personal "
-                "number that shows the birth and the sex. Correct it, with its century, or add those columns."
+                "number that shows the birth and the sex. Correct it, with its century, or add those "
+                'columns. If the numbers are Danish, pass --map "HEADER=cpr_number".'
             )
         return self.identities
 
@@ -105,20 +109,16 @@ class LifeReader:
         return np.array(days, dtype=np.intp)[codes]
 
     def _day(self, field: str, code: int, text: str) -> int:
-        from mortdb.formats.records.dates import EXCEL, CellError, parse_date
+        from mortdb.formats.records.dates import CellError, parse_date
 
         if labels.meaning(text, lambda word: word == "empty" or None, self.options):
             return NEVER
         try:
-            if is_error(text):
-                raise CellError("is a spreadsheet's error, so the date is unknown")
-            day = parse_date(text, self.date_format, self._order)
+            return parse_date(text, self.date_format, self._order, self.rows.date_offset)
         except CellError as error:
             place = self.rows.place(self.rows[field].first_row(code), field)
             shown = "the cell" if sum(map(str.isdigit, text)) >= 9 else labels.quoted(text)
             raise InputError(f"{place}: {shown} {error}.") from None
-        is_serial = self.date_format == EXCEL and text.replace(".", "", 1).isdigit() and float(text) < 1e7
-        return day + self.rows.date_offset if is_serial and day != NEVER else day
 
     def _order(self, shown: str | None) -> str:
         from mortdb.formats.records.dates import DAY_FIRST, MONTH_FIRST, CellError

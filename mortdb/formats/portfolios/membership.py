@@ -1,11 +1,12 @@
 """Which rows are owed a pension on the valuation date: by their dates, and by any status."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from mortdb.actuarial.data.member_exposure import NEVER, day_number
+from mortdb.actuarial.data.members import NEVER, day_number
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
@@ -13,11 +14,13 @@ from mortdb.formats.cells.labels import quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
+from mortdb.formats.portfolios.fields import mapped_to
 from mortdb.formats.portfolios.lives import LifeReader
 from mortdb.formats.portfolios.rows import PortfolioRows
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 _STATUS_WORDS = {status.value: status for status in Status}
+_MAPPED_ROLES = {"status": Role.STATUS, "exitcause": Role.EXIT_CAUSE, "deathflag": Role.DEATH_FLAG}
 # Without a personal number, a few members may be alike by chance.
 _ALIKE_BY_CHANCE = 0.2
 
@@ -72,16 +75,29 @@ def membership(reader: LifeReader, unread: list[int]) -> Membership:
 def _statuses(rows: PortfolioRows, position: int, options: ReadOptions) -> dict[str, Status | None] | None:
     """What each label of a column says, if the column is one of statuses."""
     header, texts = rows.header[position], rows.columns[position].labels()
-    role = role_of(header, texts)
+    role = _MAPPED_ROLES.get(mapped_to(header, options) or "") or role_of(header, texts)
     if role is Role.DEATH_FLAG:
         by_flag = {True: Status.DEAD, False: Status.ALIVE, None: None}
         return {text: _mapped_status(text, options) or by_flag[parse_flag(text)] for text in texts}
     if role not in (Role.STATUS, Role.EXIT_CAUSE):
         return None
     statuses = {text: _mapped_status(text, options) or parse_status(text) for text in texts}
-    if parse_status(header) is Status.ALIVE:
-        statuses |= {text: Status.ALIVE for text in texts if parse_flag(text)}
+    for text in texts:
+        if statuses[text] is None and parse_flag(text) is not None:
+            statuses[text] = _answer(header, bool(parse_flag(text)))
     return statuses
+
+
+def _answer(header: str, is_yes: bool) -> Status | None:
+    """The status that yes or no gives, under a header such as "alive" or "in payment"."""
+    asked = parse_status(header)
+    if is_yes or asked is None:
+        return asked
+    if asked is Status.PAYING:
+        return Status.DEFERRED
+    if re.search("live|lev", labels.fold(header)):
+        return Status.DEAD
+    return Status.LEFT if asked is Status.ALIVE else None
 
 
 def _mapped_status(text: str, options: ReadOptions) -> Status | None:
@@ -165,7 +181,8 @@ def combined(codes: list[Indices]) -> Indices:
         size = int(column.max(initial=0)) + 1
         if int(keys.max(initial=0)) * size >= 2**62:
             keys = np.unique(keys, return_inverse=True)[1]
-        keys = keys * size + column
+        keys *= size
+        keys += column
     return keys
 
 
