@@ -47,7 +47,8 @@ def px_json(contents, value):
 def soa_export(*tables, kind="Insured Lives Mortality", name="Simulated - Male"):
     text = f'Table Name:,"{name}"\nTable Identity:,0\nContent Type:,{kind}\n'
     for number, (axes, body) in enumerate(tables, 1):
-        text += f'\nTable # ,{number}\nScaling Factor:,0\n"Row, Column (if applicable)->AxisName:",{axes}\n\n{body}'
+        text += f"\nTable # ,{number}\nScaling Factor:,0\n"
+        text += f'"Row, Column (if applicable)->AxisName:",{axes}\n\n{body}'
     return text
 
 

@@ -132,7 +132,7 @@ def test_improvements_may_have_a_sheet_for_each_sex_or_share_the_levels_workbook
 
 def test_improvements_with_the_other_sign_or_as_factors_are_not_taken_in_silence(folder):
     levels = save(folder / "levels.xlsx", LAYOUTS["sexes as sheets"])
-    (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},-0.02"))
+    (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},-0.002"))
     assert {finding.kind for finding in read_path(levels, improvement="r.csv")[0].findings} == {
         "negative-improvement"
     }

@@ -13,6 +13,7 @@ from mortdb.formats.cells.numbers import Cell
 from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import words
+from mortdb.formats.tables.ages import with_plain_ages
 from mortdb.formats.tables.labelled import Dimension, Table
 
 _SEARCHED_ROWS = 30
@@ -78,7 +79,7 @@ def _read_numbered(grid: Grid, number: int, headers: list[str], options: ReadOpt
     rows, lines = zip(
         *((cells, line) for cells, line in numbered if any(c != "" for c in cells)), strict=True
     )
-    table = layout.to_table(replace(grid, rows=rows, lines=lines), options)
+    table = with_plain_ages(layout.to_table(replace(grid, rows=rows, lines=lines), options))
     return table.remark(f"took the columns {listed(names)}")
 
 
