@@ -131,6 +131,7 @@ def add(
     description: str,
     simulated: bool,
     findings: Iterable[Finding] = (),
+    known_fingerprint: str | None = None,
 ) -> Dataset:
     columns = _columns(data)
     header: dict[str, Any] = {
@@ -145,7 +146,7 @@ def add(
         "last_year": data.years[-1],
         "description": description,
         "simulated": simulated,
-        "fingerprint": fingerprint(data),
+        "fingerprint": known_fingerprint or fingerprint(data),
     }
     dataset = Dataset(journal.next_id, **header)
     for count in _COUNTS:

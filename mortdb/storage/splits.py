@@ -21,8 +21,17 @@ def split_rows(split: Split | None) -> dict[Table, bulk.Columns]:
         "levels": [bulk.to_json(levels) for levels in split.factors.values()],
     }
     cells: dict[str, Any] = {name: getattr(split, name) for name in KEY_COLUMNS}
-    cells["levels"] = [" ".join(map(str, codes)) for codes in split.codes.tolist()]
+    cells["levels"] = _levels_text(split)
     return {tables.factors: factors, tables.factor_cells: cells | split.figures()}
+
+
+def _levels_text(split: Split) -> list[str]:
+    """Each row's codes with spaces between. Few combinations occur, so each is written once."""
+    texts, kinds = [""], np.zeros(len(split), np.int64)
+    for codes, levels in zip(split.codes.T, split.factors.values(), strict=True):
+        pairs, kinds = np.unique(kinds * len(levels) + codes, return_inverse=True)
+        texts = [f"{texts[pair // len(levels)]} {pair % len(levels)}".lstrip() for pair in pairs.tolist()]
+    return [texts[kind] for kind in kinds.tolist()]
 
 
 def split_key(factors: Mapping[str, Any], cells: Mapping[str, Any]) -> str:

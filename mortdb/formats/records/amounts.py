@@ -13,11 +13,17 @@ from mortdb.formats.unread import Role, judge_unread
 UNIT_ROLES = (Role.CURRENCY, Role.FREQUENCY, Role.UNIT, Role.SHARE)
 
 
-def states_period(header: str) -> bool:
+def _states_period(header: str) -> bool:
     """Whether the amount's header says what period it is for, however often it is paid."""
     is_yearly = any(parse_frequency(word) == 1 for word in re.findall(r"[^\W\d_]{2,}", header))
     is_yearly |= fold(header).startswith("ars")
-    return is_yearly or any(found.kind is Qualifies.FREQUENCY for found in find_qualifiers(header))
+    return is_yearly or any(word.kind is Qualifies.FREQUENCY for word in find_qualifiers(header))
+
+
+def unit_remarks(header: str) -> list[str]:
+    """A header's "monthly" or "thousands" changes no rate, but the totals and the edges of bands follow it."""
+    units = [str(word) for word in find_qualifiers(header) if word.factor]
+    return [f"The amounts {' and '.join(units)}, and are kept in that unit."] if units else []
 
 
 def judge_units(name: str, fields: Fields, texts: Mapping[int, Collection[str]]) -> tuple[Finding, ...]:
@@ -27,7 +33,7 @@ def judge_units(name: str, fields: Fields, texts: Mapping[int, Collection[str]])
         role, units = fields.roles[at], {fold(label) for label in labels if not is_symbol(label)}
         if role is Role.FREQUENCY:
             is_one_unit = len({parse_frequency(unit) or unit for unit in units}) <= 1
-            is_one_unit |= states_period(fields.header[fields.read["amount"]])
+            is_one_unit |= _states_period(fields.header[fields.read["amount"]])
         else:
             is_one_unit = len(units) <= 1
         if role in UNIT_ROLES and not is_one_unit:

@@ -35,12 +35,11 @@ class Batch:
 
 
 class RecordFile(ABC):
-    """`unit` is what a place in it is called: a line or a row. `titles` are the texts above the header."""
+    """`unit` is what a place in it is called: a line or a row."""
 
     header: Sequence[str]
     how: str
     unit: str
-    titles: Sequence[str] = ()
     findings: Sequence[Finding] = ()
     date_offset: int = 0
 

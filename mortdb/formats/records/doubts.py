@@ -40,7 +40,7 @@ class RecordDoubts:
             if len(texts) < _MOST_LABELS:
                 texts.update(distinct(batch.cells.rows(is_observed).columns[at])[0][:_MOST_LABELS])
 
-    def finish(self, *, counts_lives: bool, can_skip: bool = True) -> None:
+    def finish(self, *, counts_lives: bool) -> None:
         reading = self._rows.reading
         if not self._comparison.rows:
             return
@@ -62,7 +62,7 @@ class RecordDoubts:
                 reading.warn(
                     "placeholder-date",
                     f"{name} is {day} in {members:,} of the rows, which looks like a placeholder. Give the "
-                    f"real dates{remedy if name == 'birth_date' and can_skip else ''}.",
+                    f"real dates{remedy if name == 'birth_date' else ''}.",
                 )
 
     def _check_repeats(self) -> None:

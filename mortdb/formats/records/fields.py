@@ -9,6 +9,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers
 from mortdb.formats.options import ReadOptions
+from mortdb.formats.records.batch import RecordFile
 from mortdb.formats.records.values import mapped, shown
 from mortdb.formats.unread import Role, parse_flag, parse_status, role_of
 
@@ -77,7 +78,7 @@ def column_meaning(header: str, options: ReadOptions) -> str | None:
 
 def find_fields(
     name: str,
-    header: Sequence[str],
+    file: RecordFile,
     sample: Mapping[int, Collection[str]],
     survey: Callable[[int], Iterator[str]],
     options: ReadOptions,
@@ -85,13 +86,16 @@ def find_fields(
     needs_amount: bool,
 ) -> Fields:
     """`sample` has some texts of the columns with unknown headers, and `survey` goes through a column's."""
+    header, plain = file.header, file.plain_positions()
     positions: dict[str, list[int]] = {}
     identifiers, roles, others = {}, {}, []
     for at, text in enumerate(header):
         meaning = column_meaning(text, options)
         if meaning == "death_date" and _is_death_flag(text, survey(at)):
             meaning = "death_flag"
-        if meaning in STATUS_ROLES:
+        if meaning in (*STATUS_ROLES, *_IDENTIFIERS) and at not in plain:
+            others.append(at)
+        elif meaning in STATUS_ROLES:
             roles[at] = STATUS_ROLES[meaning]
         elif meaning in _IDENTIFIERS:
             identifiers[at] = meaning
@@ -134,7 +138,7 @@ def _is_about_another(header: str, options: ReadOptions) -> bool:
     """`death_date (spouse)` and `exit_date (expected)` are not the member's own, unless `--map` says so."""
     if labels.fold(header) in map(labels.fold, map(str, options.map)):
         return False
-    return any(found.kind in (Qualifies.PERSON, Qualifies.DERIVED) for found in find_qualifiers(header))
+    return any(word.kind in (Qualifies.PERSON, Qualifies.DERIVED) for word in find_qualifiers(header))
 
 
 def _role(header: str, texts: Collection[str]) -> Role | None:

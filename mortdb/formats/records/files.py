@@ -48,7 +48,7 @@ def open_records(path: Path, is_header: Callable[[str], object], options: ReadOp
         return ParquetRecords(path)
     if workbook.is_workbook(head):
         return _Workbook(path, is_header, options)
-    return _Delimited(path, head, text.sniff(head, path.name, is_header, options), options)
+    return _Delimited(path, text.sniff(head, path.name, is_header, options), options)
 
 
 class _Delimited(RecordFile):
@@ -56,11 +56,9 @@ class _Delimited(RecordFile):
 
     unit = "line"
 
-    def __init__(self, path: Path, head: bytes, dialect: text.Dialect, options: ReadOptions) -> None:
+    def __init__(self, path: Path, dialect: text.Dialect, options: ReadOptions) -> None:
         self._path, self._dialect, self._options = path, dialect, options
         self.header = dialect.header
-        lines = head.decode(dialect.encoding, "replace").splitlines()
-        self.titles = [title.strip(dialect.separator) for title in lines[: dialect.header_line - 1]]
         self.how = f"{dialect.encoding}, separated by {dialect.separator!r}"
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
@@ -195,7 +193,6 @@ class _Workbook(RecordFile):
         header = text.header_row(grid.rows, is_header)
         self._first = header + 1
         self.header = [cell_text(cell) for cell in grid.rows[header]] if grid.rows else []
-        self.titles = [cell_text(cell) for row in grid.rows[:header] for cell in row if cell != ""]
         self.how, self.findings, self.date_offset = grid.how, grid.findings, grid.date_offset
 
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:

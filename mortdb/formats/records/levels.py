@@ -26,6 +26,7 @@ from mortdb.formats.records.batch import Batch
 from mortdb.formats.records.fields import require_column
 from mortdb.formats.records.rows import MemberRows
 from mortdb.formats.records.values import distinct, shown
+from mortdb.formats.unread import role_of
 
 _MOST_COMBINATIONS = 10_000
 # With more labels than this, and most of them one member's own, a column is a name or a number.
@@ -136,6 +137,12 @@ class FactorLevels:
             raise InputError(f"--factor {factor.name}: every dataset is split by sex already. Leave it out.")
         if meaning != "amount" or (rows.fields.identifiers.get(position) == "member_id" and not factor.edges):
             raise too_fine(self._file, factor, "tells members apart, and would give each cells of their own")
+        if position in rows.fields.statuses and role_of(header[position]):
+            rows.reading.warn(
+                "factor-follows-outcome",
+                f"--factor {factor.name} gives each member's last state to all the time before it, so the "
+                "rates of its levels are not comparable. Split by what was known at entry.",
+            )
         return position
 
     def groups(self, batch: Batch, members: Members) -> Integers | None:

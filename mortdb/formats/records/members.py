@@ -16,7 +16,7 @@ from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.factors import MAX_SPLIT_CELLS, Factor, check_split_size
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.amounts import UNIT_ROLES, judge_units
+from mortdb.formats.records.amounts import UNIT_ROLES, judge_units, unit_remarks
 from mortdb.formats.records.batch import Batch
 from mortdb.formats.records.doubts import RecordDoubts
 from mortdb.formats.records.levels import FactorLevels, duration_months
@@ -89,10 +89,8 @@ class CountedRecords:
             is_observed = self._totals.is_observed(batch.members)
             self._count_late_deaths(batch.members)
             self._doubts.add(batch, is_observed)
-            if self._factors and is_observed.any():
-                self._totals.add(self._with_factors(batch, is_observed))
-            elif not self._factors:
-                self._totals.add(batch.members)
+            if is_observed.any():
+                self._totals.add(self._with_factors(batch, is_observed) if self._factors else batch.members)
         self._doubts.finish(counts_lives=self._totals.weight == "lives")
         self._judge_other_columns()
         self._report_late_deaths()
@@ -143,6 +141,7 @@ class CountedRecords:
                 self._drop_amounts(error)
         if self._has_amounts:
             self.reading.columns["amount"] = fields.header[fields.read["amount"]]
+            self.reading.remarks += unit_remarks(self.reading.columns["amount"])
         # A column headed "number" in which 1 occurs once is the member's number, and not a count.
         counts = {
             fields.header[at]: labels
@@ -165,13 +164,13 @@ class CountedRecords:
         late, soon = self._counts["after exit"], self._counts["soon after exit"]
         if late:
             self.reading.remarks.append(f"Deaths after the exit date, which are not counted: {late:,}.")
-        if soon:
-            remedy = "if the death ended the cover, clear the exit date"
-            self.reading.remarks.append(f"Of those, within {_SOON_DAYS} days of it ({remedy}): {soon:,}.")
+        remedy = "if the death ended the cover, clear the exit date"
+        of_those = f"Of those, within {_SOON_DAYS} days of it ({remedy}): {soon:,}."
         # Few leave in their last month of life, so more than that is how the system records a death.
         if soon > self._totals.deaths / 20:
             self.reading.warn(
                 "deaths-after-exit",
-                f"{soon:,} deaths just after an exit date are left out, beside {self._totals.deaths:,} that "
-                "are counted, so the rates may be too low.",
+                f"the rates may be too low, as deaths after exit are not counted. {of_those}",
             )
+        elif soon:
+            self.reading.remarks.append(of_those)

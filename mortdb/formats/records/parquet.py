@@ -50,7 +50,7 @@ class ParquetRecords(RecordFile):
             raise InputError(f"{self._path.name} is damaged: some of its rows are missing. Export it again.")
 
     def plain_positions(self) -> Sequence[int]:
-        return [at for at, kind in enumerate(self._types) if not pa.types.is_nested(kind)]
+        return [at for at, kind in enumerate(self._types) if _is_plain(kind)]
 
     def _check_size(self, names: Sequence[str]) -> None:
         groups = [self._about.row_group(number) for number in range(self._about.num_row_groups)]
@@ -91,6 +91,14 @@ class ParquetRecords(RecordFile):
                 f"{self._path.name} is damaged, encrypted or not a Parquet file of plain columns. "
                 "Export it again."
             ) from None
+
+
+def _is_plain(kind: pa.DataType) -> bool:
+    """Bytes, as in a UUID, are not."""
+    if pa.types.is_dictionary(kind):
+        return _is_plain(kind.value_type)
+    is_text = kind in (pa.string(), pa.large_string(), pa.string_view())
+    return bool(pa.types.is_primitive(kind) or is_text or _is_numeric(kind))
 
 
 def _is_numeric(kind: pa.DataType) -> bool:

@@ -32,6 +32,7 @@ class MemberReading:
     columns: dict[str, str]
     sha256: str = ""
     records: int = 0
+    impossible_deaths: int = 0
     faults: list[tuple[int, str]] = field(default_factory=list)
     reasons: Counter[str] = field(default_factory=Counter)
     remarks: list[str] = field(default_factory=list)
@@ -60,13 +61,13 @@ class MemberReading:
             reasons = [f"{fault.column} {shown(text)} {fault.reason}" for text in texts]
         self.faults += zip(lines[rows].tolist(), reasons, strict=True)
 
-    def impossible_rows(self, most: int | None, how_to_list: str = "") -> str:
+    def impossible_rows(self, most: int | None) -> str:
         count, listed = self.reasons.total(), self.faults[:most]
         lines = [
             f"{self.name}: {count:,} of {self.records:,} rows {'is' if count == 1 else 'are'} impossible."
         ]
         lines += [f"  {self.unit} {line}: {reason}" for line, reason in listed]
         if count > len(listed):
-            lines.append(f"  and {count - len(listed):,} more{how_to_list}.")
+            lines.append(f"  and {count - len(listed):,} more{' (--dry-run lists them)' if most else ''}.")
             lines += ["In all:", *(f"  {rows:,}: {reason}" for reason, rows in self.reasons.most_common())]
         return "\n".join(lines)

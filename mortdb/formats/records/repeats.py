@@ -21,6 +21,7 @@ Hashes = NDArray[np.uint64]
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _SEX_BITS = np.uint64(2)
+_SAMPLE = 5000
 _LONGEST_IDENTIFIER = 64
 _NO_IDENTIFIER = pa.array(["", "0", "-", "NA", "N/A", "NULL", "null", "None", "nan", "#N/A"])
 
@@ -77,8 +78,8 @@ class RowComparison:
         numbers = {at: _text_hashes(batch.cells.columns[at]) for at in self._identifiers}
         if self._telling is None:
             # A column headed "policy" may hold a few kinds of policy. Numbers differ as much as birthdays do.
-            births = len(np.unique(members.birth))
-            self._telling = [at for at, hashes in numbers.items() if 2 * len(np.unique(hashes)) > births]
+            births = len(np.unique(members.birth[:_SAMPLE]))
+            self._telling = [at for at in numbers if 2 * len(np.unique(numbers[at][:_SAMPLE])) > births]
         persons = [numbers[at] for at in self._telling if self._identifiers[at] == "member_id"]
         identifiers = [numbers[at] for at in self._telling]
         if batch.persons is not None:
@@ -112,7 +113,10 @@ class RowComparison:
 
     def repeated_rows(self) -> Repeats | None:
         """Those that also have the same exit, death and amount."""
-        return self._repeats(self._column("life") + (self._column("rest").astype(np.uint64) << _SEX_BITS))
+        keys = self._column("rest").astype(np.uint64)
+        keys <<= _SEX_BITS
+        keys += self._column("life")
+        return self._repeats(keys)
 
     def _repeats(self, keys: Hashes) -> Repeats | None:
         is_identified = self._column("is_identified")

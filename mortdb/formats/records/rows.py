@@ -77,7 +77,7 @@ class MemberRows:
         self._needs_amount = needs_amount
         self.file = file = open_records(path, lambda text: column_meaning(text, options), options)
         self.fields = find_fields(
-            path.name, file.header, self._sample(), self._survey_column, options, needs_amount=needs_amount
+            path.name, file, self._sample(), self._survey_column, options, needs_amount=needs_amount
         )
         self.selected = {
             require_column(file.header, path.name, wanted, "to select from", options): kept
@@ -201,7 +201,10 @@ class MemberRows:
         for fault in faults:
             self.reading.note(fault, np.flatnonzero(fault.rows & good), batch.lines)
             good &= ~fault.rows
-        self._counts["impossible deaths"] += int((records & ~good & (members.death != NEVER)).sum())
+        is_dead = reduce(
+            np.logical_or, map(StatusColumn.says_dead, self._statuses.values()), members.death != NEVER
+        )
+        self.reading.impossible_deaths += int((records & ~good & is_dead).sum())
         return good
 
     def _parse(self, batch: Batch, name: str, faults: list[RowFault]) -> NDArray[Any]:
@@ -292,7 +295,6 @@ class MemberRows:
             raise InputError(f"{result.name} changed while it was read. Import it when it is complete.")
         short_rows = max(0, counts["short"] - len(self._footnotes))
         remarks = {
-            "Impossible rows that have a date of death": counts["impossible deaths"],
             "Rows left out by --select or --sex": counts["not selected"],
             "Lines after the last record that were taken as notes": len(self._footnotes),
             "Rows with fewer cells than the header, whose last cells were taken as empty": short_rows,

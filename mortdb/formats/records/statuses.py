@@ -16,9 +16,10 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_error, is_symbol
 from mortdb.formats.options import ReadOptions
+from mortdb.formats.records.fields import column_meaning
 from mortdb.formats.records.reading import MemberReading, RowFault
 from mortdb.formats.records.values import distinct, mapped, shown
-from mortdb.formats.unread import Role, Status, parse_flag, parse_status
+from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 _LIVING = (Status.ALIVE, Status.PAYING, Status.DEFERRED)
 _MOST_LABELS = 1000
@@ -34,6 +35,11 @@ class StatusColumn:
         self._name = (
             header if re.fullmatch(r"[^\W\d]\D{0,40}", header) and header.isprintable() else shown(header)
         )
+        self._is_named = bool(role_of(header) or column_meaning(header, options))
+        self._is_all_understood = True
+        # The batch that was read last.
+        self._texts: pa.Array | None = None
+        self._doubtful = np.zeros(0, bool)
         self._words: list[str] = []
         self._statuses: list[Status | None] = []
         self._which = np.zeros(0, np.int32)
@@ -48,37 +54,47 @@ class StatusColumn:
         self._texts = texts
         self._words, self._which = distinct(texts)
         self._statuses = [self._status(word) for word in self._words]
+        pairs = zip(self._words, self._statuses, strict=True)
+        self._is_all_understood &= all(status or is_symbol(word) for word, status in pairs)
         if not self._gives_deaths:
             return members
         return replace(members, death=np.where(self._has(Status.DEAD), members.exit, members.death))
 
+    def says_dead(self) -> Mask:
+        return self._has(Status.DEAD)
+
     def faults(self, members: Members, window: range) -> list[RowFault]:
         """The rows that contradict their dates, where that would change the days in `window`."""
-        has_entered = members.entry < window.stop
-        stays = has_entered & (members.exit == NEVER) & (members.death == NEVER)
-        undated = stays | (
-            (members.death == NEVER) & (members.exit >= window.start) & (members.exit < window.stop)
-        )
+        is_undated = (members.entry < window.stop) & (members.death == NEVER)
+        stays = is_undated & (members.exit == NEVER)
+        leaves = is_undated & (members.exit >= window.start) & (members.exit < window.stop)
+        dead, left = self.says_dead() & (stays | leaves), self._has(Status.LEFT) & stays
+        is_certain = self._rows(map(self._is_certain, self._words))
+        self._doubtful = (dead | left) & ~is_certain
         date = "exit_date" if self._gives_deaths else "death_date"
-        has_left = self._has(Status.LEFT) & ~self._rows(
-            bool(_MAY_HAVE_STAYED.search(word.lower())) for word in self._words
-        )
+        otherwise = "give the date, or if the label means something else, pass --map LABEL=alive"
         reasons = {
-            f"says that the member is dead, but {date} is empty": self._has(Status.DEAD) & undated,
-            "says that the member has left, but exit_date is empty; if the cover goes on, pass "
-            "--map LABEL=alive": has_left & stays,
+            f"says that the member is dead, but {date} is empty; {otherwise}": dead & is_certain,
+            f"says that the member has left, but exit_date is empty; {otherwise}": left & is_certain,
         }
         if self._gives_deaths:
             reasons["is a spreadsheet's error"] = self._rows(map(is_error, self._words))
         return [RowFault(reason, rows, self._name, self._texts) for reason, rows in reasons.items()]
+
+    def _is_certain(self, word: str) -> bool:
+        """Under a header that does not say status, "death cover" is as likely to be a product."""
+        if _MAY_HAVE_STAYED.search(word.lower()):
+            return False
+        return self._is_named or (" " not in word and self._is_all_understood)
 
     def count_doubts(self, members: Members, good: Mask) -> None:
         has_died = good & (members.death != NEVER) & (members.death <= members.exit)
         has_exit = good & (members.exit != NEVER)
         not_a_death = (*_LIVING, Status.LEFT) if self._role is Role.EXIT_CAUSE else _LIVING
         self._counts["deaths"] += int(has_died.sum())
-        self._counts["dead but not said to be"] += int((has_died & self._has(*not_a_death)).sum())
-        self._counts["inactive"] += int((good & ~has_exit & ~has_died & self._has(Status.LEFT)).sum())
+        if self._is_named or self._is_all_understood:
+            self._counts["dead but not said to be"] += int((has_died & self._has(*not_a_death)).sum())
+        self._counts["doubtful"] += int((good & self._doubtful).sum())
         tallies = [
             np.bincount(self._which[rows], minlength=len(self._words)) for rows in (good, has_died, has_exit)
         ]
@@ -100,11 +116,11 @@ class StatusColumn:
                 f"deaths that the column {shown(self.header)} does not call deaths: {count:,}. They are "
                 f"counted. Check their dates, or pass {mapped(self.header, 'ignore')}.",
             )
-        if count := self._counts["inactive"]:
+        if count := self._counts["doubtful"]:
             reading.warn(
                 "status-disagrees",
-                f"members with no exit date whom the column {shown(self.header)} says have left: {count:,}. "
-                "They stay under observation. If that is right, pass --map LABEL=alive.",
+                f"members who may have died or left by the column {shown(self.header)}, and have no such "
+                f"date: {count:,}. The dates were used. If that is right, pass {mapped(self.header, 'ignore')}.",
             )
 
     def _check_causes(self, reading: MemberReading) -> None:

@@ -94,6 +94,8 @@ class CellReader:
     def amounts(self, texts: pa.Array, numbers: Array | None) -> Parsed:
         """NaN is an empty cell. `numbers` holds those that the file does not store as text."""
         amounts = np.full(len(texts), np.nan) if numbers is None else numbers.copy()
+        if numbers is None and pc.all(pc.ascii_is_decimal(texts)).as_py():
+            return Parsed(pc.cast(texts, pa.float64()).to_numpy(), {})
         for mark in ("", ".", ","):
             pattern = rf"^[0-9]{{1,15}}[{mark}][0-9]{{1,15}}$" if mark else "^[0-9]{1,15}$"
             if np.isnan(amounts).any():

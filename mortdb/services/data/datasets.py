@@ -73,7 +73,15 @@ def store_dataset(
         if versions and versions[-1].fingerprint == fingerprint and versions[-1].simulated >= simulated:
             return Stored(versions[-1].ref, new=False)
         dataset = datasets.add(
-            journal, name, len(versions) + 1, observations, files, description, simulated, findings
+            journal,
+            name,
+            len(versions) + 1,
+            observations,
+            files,
+            description,
+            simulated,
+            findings,
+            fingerprint,
         )
     return Stored(dataset.ref, new=True)
 

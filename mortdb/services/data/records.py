@@ -74,14 +74,17 @@ def import_records(
     reading = counted.reading
     session.tell(reading.summary)
     if invalid := reading.reasons.total():
-        if dry_run:
-            listing = reading.impossible_rows(None)
-        else:
-            listing = reading.impossible_rows(_LISTED_ROWS, " (--dry-run lists them)")
+        listing = reading.impossible_rows(None if dry_run else _LISTED_ROWS)
         if not skip_invalid:
             raise InputError(f"{listing}\nCorrect the file, or pass --skip-invalid to leave such rows out.")
         session.tell(f"{listing}\nThese are left out.")
         description = f"{description} (impossible rows left out: {invalid:,} of {reading.records:,})".strip()
+    if reading.impossible_deaths:
+        reading.warn(
+            "deaths-left-out",
+            f"impossible rows that have a date of death, or say dead: {reading.impossible_deaths:,}. Without "
+            "them the rates may be too low. Correct those rows.",
+        )
     for remark in reading.remarks:
         session.tell(remark)
     observations = counted.observations()
