@@ -1,4 +1,4 @@
-"""Member records to deaths and exposure: speed against actxps, with rating factors, and at ten times the size.
+"""Member records to deaths and exposure: against actxps, with rating factors, and at ten times the size.
 
     python -m benchmarks.records [--peer-python PATH] [--records 1000000]
 
@@ -95,7 +95,9 @@ def run_mortdb(path: Path, weight: str, factors: tuple[str, ...] = ()) -> tuple[
         session = Session(Database(Path(folder) / "mortdb.db", "actuary"), tell=lambda message: None)
         init(session)
         start, years = time.perf_counter(), f"{FIRST_YEAR}-{LAST_YEAR}"
-        stored = import_records(session, "members", path, years=years, weight=weight, factors=factors, simulated=True)
+        stored = import_records(
+            session, "members", path, years=years, weight=weight, factors=factors, simulated=True
+        )
         seconds, totals = time.perf_counter() - start, show_dataset(session, stored)["totals"]
         session.db.close()
     return seconds, sum(totals.column("deaths")), sum(totals.column("exposure"))

@@ -89,8 +89,6 @@ def import_(session: Session, name: str, records: Path | None, form: str, **give
         if given.pop(key):
             flag = "FILE" if key == "file" else f"--{key.replace('_', '-')}"
             raise click.UsageError(f"{flag} {'does not go with' if records else 'is only for'} --records.")
-    if not given["factors"]:
-        del given["factors"]
     result = (
         _import_records(session, name, records, given) if records else _import_counts(session, name, given)
     )

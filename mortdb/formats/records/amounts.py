@@ -21,7 +21,7 @@ def _states_period(header: str) -> bool:
 
 
 def unit_remarks(header: str) -> list[str]:
-    """A header's "monthly" or "thousands" changes no rate, but the totals and the edges of bands follow it."""
+    """A header's "monthly" or "thousands" changes no rate, but totals and the edges of bands follow it."""
     units = [str(word) for word in find_qualifiers(header) if word.factor]
     return [f"The amounts {' and '.join(units)}, and are kept in that unit."] if units else []
 

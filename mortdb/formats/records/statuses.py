@@ -108,19 +108,20 @@ class StatusColumn:
     def finish(self, reading: MemberReading) -> None:
         if self._gives_deaths:
             self._check_causes(reading)
-        else:
+        elif self._is_named:
             self._check_codes(reading)
+        ignore = mapped(self.header, "ignore")
         if count := self._counts["dead but not said to be"]:
             reading.warn(
                 "status-disagrees",
                 f"deaths that the column {shown(self.header)} does not call deaths: {count:,}. They are "
-                f"counted. Check their dates, or pass {mapped(self.header, 'ignore')}.",
+                f"counted. Check their dates, or pass {ignore}.",
             )
         if count := self._counts["doubtful"]:
             reading.warn(
                 "status-disagrees",
                 f"members who may have died or left by the column {shown(self.header)}, and have no such "
-                f"date: {count:,}. The dates were used. If that is right, pass {mapped(self.header, 'ignore')}.",
+                f"date: {count:,}. The dates were used. If that is right, pass {ignore}.",
             )
 
     def _check_causes(self, reading: MemberReading) -> None:

@@ -103,7 +103,7 @@ def import_records(
         *dropped_factors(session, observations, earlier),
     ]
     session.warn(findings)
-    tell_changes(session, observations, earlier)
+    findings += tell_changes(session, observations, earlier)
     findings += tell_findings(session, observations, flows=False)
     if dry_run:
         return preview(name, observations, earlier)

@@ -1,4 +1,4 @@
-"""Records that 1.0.0 would have misread, and their innocent look-alikes. All members and numbers are simulated."""
+"""Records that could be misread, and their innocent look-alikes. All members and numbers are simulated."""
 
 import random
 from datetime import date, timedelta
@@ -43,7 +43,7 @@ def load(sqlite_session, tmp_path):
             sqlite_session, import_records(sqlite_session, next(names), path, years="2015-2024", **options)
         )
         return about["fingerprint"], [
-            row["kind"] for row in about["findings"].records() if row["place"] == "members"
+            row["kind"] for row in about["findings"].records() if row["place"].startswith("members")
         ]
 
     return load
@@ -195,7 +195,7 @@ def test_a_person_dies_on_all_policies_at_once(load, sqlite_site, other, kinds):
 
 
 @pytest.mark.parametrize(
-    ("written", "day", "count"), [("01.01.1900", "1900-01-01", 1), ("1944-04-04", "1944-04-04", 40)]
+    ("written", "day", "count"), [("01.01.1900", "1900-01-01", 1), ("1952-05-05", "1952-05-05", 40)]
 )
 def test_a_placeholder_birth_is_found_and_the_hint_leaves_it_out(load, sqlite_site, written, day, count):
     rows = simulated(200)

@@ -132,7 +132,10 @@ def test_real_lives_match_the_cells_that_r_counts(sqlite_site, sqlite_session, s
     assert ours["exposure"].sum() == pytest.approx(37_824.2, abs=6495 / 365)
     assert ours["deaths"].sum() == 1971
     assert not apart["deaths"].groupby(["sex", *keys[2:]]).sum().any()
-    print(apart.abs().max(), apart.abs().sum(), apart.sum())
+    # A day more or less moves a death within a day of a birthday to another age.
+    assert apart["deaths"].abs().sum() / 2 <= 3 * 1971 / 365
+    assert apart["exposure"].abs().max() < 0.1
+    assert apart["exposure"].abs().sum() < 6495 / 365
     assert not any(line.startswith("Warning") and "sundsvall" in line for line in sqlite_site.told)
 
 
@@ -156,7 +159,7 @@ def test_amounts_that_cannot_be_added_cost_an_import_by_lives_no_row(load, sqlit
         [f"1950-07-01,F,2010-01-01,,,{cells}", f"{TWO[1]},SEK"], "product", header=f"{HEADER},currency"
     )
     assert (data.exposure["female"].sum(), data.split.amount_exposure) == (pytest.approx(2), None)
-    assert show_dataset(sqlite_session, "fund")["findings"].column("kind") == ["amounts-not-kept"]
+    assert "amounts-not-kept" in show_dataset(sqlite_session, "fund")["findings"].column("kind")
 
 
 @pytest.mark.parametrize(
@@ -195,7 +198,7 @@ def test_a_split_of_too_many_cells_is_refused(load, monkeypatch, module):
     monkeypatch.setattr(factor_rules, "MAX_SPLIT_CELLS", 20)
     if module:
         monkeypatch.setattr(f"{module}.MAX_SPLIT_CELLS", 20)
-    with pytest.raises(InputError, match="split by product, amount, duration, .* limit of 20 cells"):
+    with pytest.raises(InputError, match=r"split by product, amount, duration, .* limit of 20 cells"):
         load(lines(simulated()), *FACTORS)
 
 
@@ -210,7 +213,8 @@ def test_a_changed_or_dropped_split_is_noticed(load, sqlite_site, sqlite_session
     assert sqlite_site.told[-1] == "The factors changed from product to none."
 
 
-def test_data_show_lists_the_levels(sqlite_site, tmp_path):
+def test_data_show_lists_the_levels(sqlite_site, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "members.csv").write_text("\n".join([HEADER, *TWO]))
     line = "data import fund --records members.csv --years 2019 --factor product --factor amount=2000"
     assert "Levels of amount: under-2000, 2000+." in sqlite_site.cli(line).err
