@@ -25,8 +25,9 @@ from mortdb.services.session import Session
 
 
 @command(
-    "fit lee-carter --data sweden --ages 30-90 --years 1985-2005 --basis best-estimate",
+    "fit kalman-apc --data sweden --basis forecast",
     'fit apc --data sweden --ages 55-89 --years "last 30" --exclude 2020-2021 --reason "Pandemic"',
+    "fit whittaker-henderson --data portfolio --where product=annuity --weight amounts",
 )
 @click.argument("model", shell_complete=lambda ctx, param, start: [m for m in MODELS if m.startswith(start)])
 @click.option("--data", required=True, metavar="REF", help="The dataset.")
@@ -61,7 +62,11 @@ MODEL is one of: {", ".join(MODELS)}.
 pools the sexes."""
 
 
-@command("build margin.toml --basis prudent", "build solvency-longevity --basis stressed --set of=m90")
+@command(
+    "build best-estimate --data sweden --basis best-estimate --set insured=portfolio",
+    "build margin.toml --basis prudent",
+    "build solvency-longevity --basis stressed --set of=m90",
+)
 @click.argument("recipe")
 @click.option("--basis", required=True, metavar="NAME", help="The basis that gets the draft.")
 @click.option("--data", metavar="REF", help="The dataset, in place of the recipe's own.")

@@ -60,9 +60,16 @@ class Prepared:
 
 
 def prepare(
-    session: Session, recipe: Recipe, folder: Path = Path(), files: Iterable[RecordedFile] = ()
+    session: Session,
+    recipe: Recipe,
+    folder: Path = Path(),
+    files: Iterable[RecordedFile] = (),
+    findings: Iterable[Finding] = (),
 ) -> Prepared:
-    """Pin a recipe. `folder` is where its relative paths start; `files` were read for it already."""
+    """Pin a recipe. `folder` is where its relative paths start.
+
+    `files` were read for it already, with these `findings`.
+    """
     catalogue = Catalogue(session)
     free_text(recipe.description, "description", required=False)
     recipe = recipe.with_references(
@@ -70,7 +77,6 @@ def prepare(
     )
     source, dataset_id = recipe.source, None
     notes: tuple[str, ...] = ()
-    findings: tuple[Finding, ...] = ()
     if isinstance(source, ModelSource):
         window = source.window.filled(MODELS[source.model], catalogue.observations(source.window.data))
         source, dataset_id = replace(source, window=window), catalogue.dataset(window.data).event_id
@@ -81,7 +87,7 @@ def prepare(
         read = read_rate_file(Path(source.file), settings, folder)
         source = FileSource(Path(source.file).name, _without_folders(plain_settings(settings)), read.content)
         files, notes = (*files, *read.files), tuple(read.notes)
-        findings = tuple(read.findings)
+        findings = (*findings, *read.findings)
     recipe = replace(recipe, source=source)
     if recipe.monitor and recipe.monitor.data:
         with at("[monitor]"):
@@ -100,7 +106,7 @@ def prepare(
         simulated,
         (*files,),
         notes,
-        findings,
+        (*findings,),
     )
 
 
@@ -218,7 +224,8 @@ def build(
     """Make a basis's next draft from a recipe: a TOML file, a ready recipe's name, or the same as a dict."""
     read = read_recipe(recipe, arguments or {}, None if data is None else str(data))
     with at(read.name):
-        return draft(session, basis, prepare(session, parse_recipe(read.plain), read.folder, read.files))
+        prepared = prepare(session, parse_recipe(read.plain), read.folder, read.files, read.findings)
+        return draft(session, basis, prepared)
 
 
 def fit(
