@@ -39,7 +39,7 @@ class RatedCells:
         return len(self.age)
 
     def level(self, factor: str, row: int) -> str:
-        return self.levels[factor][self.codes[factor][row]]
+        return self.levels[factor][int(self.codes[factor][row])]
 
     def rows(self, chosen: NDArray[Any]) -> "RatedCells":
         """The rows that a mask or an index picks."""

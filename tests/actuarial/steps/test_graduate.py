@@ -31,7 +31,7 @@ def liability(rates, members):
 
 @pytest.mark.parametrize("size", [2_000, 6_000, 60_000])
 def test_with_no_noise_the_liability_of_a_fund_at_70_percent_is_within_three_per_mille(size):
-    """The fund of METHODS.md: 0.069 deaths a member in five years, at 70 % rising to 100 % over ages 90-100."""
+    """The fund of METHODS.md: 0.069 deaths a member in five years, at 70 % up to age 90."""
     ratio = np.interp(range(121), [90, 100], [0.7, 1])[:, None]
     truth = {sex: rates.scaled(ratio) for sex, rates in BOTH.items()}
     members = members_by_age(truth["male"], 1.0)

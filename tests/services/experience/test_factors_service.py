@@ -51,7 +51,16 @@ def test_the_commands_take_levels_and_weights(cli, sqlite_session):
     rows = cli(
         f"factors {common} --by sex,product --by size --reference size=small --reference product=a"
     ).json
-    assert list(rows[0])[:8] == "factor level deaths expected effect std_error lower upper".split()
+    assert list(rows[0])[:8] == [
+        "factor",
+        "level",
+        "deaths",
+        "expected",
+        "effect",
+        "std_error",
+        "lower",
+        "upper",
+    ]
     assert [row["ratio"] for row in rows] == pytest.approx([0.8, 1, 1, 1, 1.25, 1, 0.7])
     tests = cli(f"factors {common} --by sex,product,size --weight amounts --tests").json
     assert [(test["factor"], test["p_value"] < 0.05) for test in tests] == [
@@ -91,12 +100,11 @@ def test_real_lives_go_from_import_to_the_factors_of_r(cli, shared):
     """R's glm on the Sundsvall spells, against HMD's Sweden pooled over 1860-1879."""
     hmd, records = shared / "data" / "hmd", shared / "data" / "records" / "sundsvall-1860-1879.csv"
     cli(
-        f"data import sweden --deaths {hmd}/SWE.Deaths_1x1.txt --exposure {hmd}/SWE.Exposures_1x1.txt --years 1860-1879"
+        f"data import sweden --deaths {hmd}/SWE.Deaths_1x1.txt "
+        f"--exposure {hmd}/SWE.Exposures_1x1.txt --years 1860-1879"
     )
     cli("fit life-table --data sweden --ages 50-100 --years 1860-1879 --basis standard")
-    cli(
-        f"data import old --records {records} --years 1860-1879 --age-basis last-birthday --factor civ --factor region"
-    )
+    cli(f"data import old --records {records} --years 1860-1879 --factor civ --factor region")
     references = "--reference sex=male --reference civ=unmarried --reference region=town"
     rows = cli(f"factors standard@1 --data old --by sex,civ,region {references} --format json").json
     estimates = {row["factor"] + row["level"]: row for row in rows} | {"(Intercept)": rows[0]}
