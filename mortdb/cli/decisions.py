@@ -2,10 +2,19 @@
 
 import click
 
+from mortdb._rows import Rows
 from mortdb.cli.common import command, format_option, made, reason_option
 from mortdb.services.approval import decisions
 from mortdb.services.results import Decision
 from mortdb.services.session import Session
+
+effective_option = click.option("--effective", required=True, metavar="DATE", help="The first day in force.")
+strict_option = click.option("--strict", is_flag=True, help="Exit 3, and do nothing, if there is a finding.")
+
+
+def contributor_lines(contributors: Rows) -> list[str]:
+    parts = [f"{row['input']}, {row['action']} by {row['actor']}" for row in contributors.records()]
+    return [f"Rests on: {'; '.join(parts)}."] if parts else []
 
 
 def _announce(decision: Decision, form: str) -> None:
@@ -13,6 +22,7 @@ def _announce(decision: Decision, form: str) -> None:
     headline += f", effective {decision.effective}." if decision.effective else "."
     if decision.impact:
         headline += f"\nImpact: {decision.impact}"
+    headline = "\n".join([headline, *contributor_lines(decision.contributors)])
     basis = decision.ref.partition("@")[0]
     following = {
         "proposed": f'approve {decision.ref} --reason "..."    (by someone else)',
@@ -23,25 +33,27 @@ def _announce(decision: Decision, form: str) -> None:
 
 @command('propose best-estimate@2 --effective 2027-01-01 --reason "Two more years of data"')
 @click.argument("ref")
-@click.option("--effective", required=True, metavar="DATE", help="The first day in force.")
+@effective_option
 @reason_option
+@strict_option
 @format_option
-def propose(session: Session, ref: str, effective: str, reason: str, form: str) -> None:
-    """Put a version up for approval, with its impact against the version that it would replace."""
-    _announce(decisions.propose(session, ref, effective=effective, reason=reason), form)
+def propose(session: Session, ref: str, effective: str, reason: str, strict: bool, form: str) -> None:
+    """Put a version up for approval, with its findings and its impact against the one it would replace."""
+    _announce(decisions.propose(session, ref, effective=effective, reason=reason, strict=strict), form)
 
 
 @command('approve best-estimate@2 --reason "Reviewed"')
 @click.argument("ref")
 @reason_option
+@strict_option
 @format_option
-def approve(session: Session, ref: str, reason: str, form: str) -> None:
+def approve(session: Session, ref: str, reason: str, strict: bool, form: str) -> None:
     """Put a proposed version in force from its effective date.
 
     Nobody approves a version that they drafted or proposed, or that came from a job whose recipe they last
-    changed.
+    changed. It is refused unless its hashes hold, its recipe gives its rates and its stored impact is true.
     """
-    _announce(decisions.approve(session, ref, reason=reason), form)
+    _announce(decisions.approve(session, ref, reason=reason, strict=strict), form)
 
 
 @command('reject best-estimate@2 --reason "The pandemic years distort the trend"')

@@ -3,9 +3,16 @@
 import click
 
 from mortdb._rows import Rows
+from mortdb.actuarial.terms import spans_text
 from mortdb.cli.common import command, format_option, made, show
 from mortdb.services.approval import history as record
 from mortdb.services.session import Session
+
+# Room for Makeham's parameters for both sexes and every birth decade.
+_MOST_LINES = 30
+
+# A step's figures by sex and position, and then by name.
+_Figures = dict[tuple[str, int | None], dict[str, float]]
 
 
 @command("basis list")
@@ -19,7 +26,7 @@ def list_(session: Session, form: str) -> None:
 @click.argument("ref")
 @format_option
 def show_basis(session: Session, ref: str, form: str) -> None:
-    """Trace a version to its recipe, run, datasets and source files, with its notes and decisions."""
+    """Trace a version to its recipe, run, datasets and source files, with its findings and decisions."""
     shown = record.show_basis(session, ref)
     if form == "table":
         shown["step_results"] = _side_by_side(shown["step_results"])
@@ -27,16 +34,31 @@ def show_basis(session: Session, ref: str, form: str) -> None:
 
 
 def _side_by_side(results: Rows) -> dict[str, Rows]:
-    """A table for each step, with a column for each of its figures."""
-    steps: dict[int, dict[tuple[str, int | None], dict[str, float]]] = {}
+    """A table for each step, with a column for each of its figures. A long one gives only their ranges."""
+    steps: dict[int, _Figures] = {}
     for step, sex, name, position, value in results.rows:
         steps.setdefault(step, {}).setdefault((sex, position), {})[name] = value
     tables = {}
     for step, lines in steps.items():
+        if len(lines) > _MOST_LINES:
+            tables[f"step {step} (--format json has every figure)"] = _ranges(lines)
+            continue
         names = list(dict.fromkeys(name for figures in lines.values() for name in figures))
         rows = [(*key, *map(figures.get, names)) for key, figures in lines.items()]
         tables[f"step {step}"] = Rows(("sex", "position", *names), rows)
     return tables
+
+
+def _ranges(lines: _Figures) -> Rows:
+    series: dict[tuple[str, str], dict[int | None, float]] = {}
+    for (sex, position), figures in lines.items():
+        for name, value in figures.items():
+            series.setdefault((sex, name), {})[position] = value
+    rows = [
+        (*key, spans_text(at for at in values if at is not None), min(values.values()), max(values.values()))
+        for key, values in series.items()
+    ]
+    return Rows(("sex", "name", "positions", "lowest", "highest"), rows)
 
 
 @command("basis history best-estimate")

@@ -49,6 +49,11 @@ def _announce(job: jobs.JobState, form: str, following: str) -> None:
     help="Propose no smaller change in the divisor.",
 )
 @click.option(
+    "--with-dependants",
+    is_flag=True,
+    help="Also rebuild the bases in force that rest on it, and propose them all as the set NAME.",
+)
+@click.option(
     "--pages",
     type=FILE,
     metavar="FOLDER",
@@ -99,19 +104,21 @@ def run(session: Session, name: str | None, form: str) -> None:
     """Run whatever is due, or the job NAME now, and exit.
 
     It exits 1 if a job failed, and else 3 if a data check blocked a proposal or a new breach was found. If
-    MORTDB_WEBHOOK_URL is set, those and each proposal are posted there as JSON.
+    MORTDB_WEBHOOK_URL is set, those and each proposal are posted there as JSON. A job that another worker is
+    running is skipped.
     """
     done = jobs.run_jobs(session, name)
-    if form != "table":
+    if form == "table":
+        for job_run in done:
+            page = f"\nReview page: {job_run.review_page}" if job_run.review_page else ""
+            made(job_run, form, f"{job_run.job}: {job_run.outcome}. {job_run.message}{page}")
+    else:
         show(Rows.of((field.name for field in fields(jobs.JobRun)), map(astuple, done)), form)
-    for each in done if form == "table" else ():
-        page = f"\nReview page: {each.review_page}" if each.review_page else ""
-        made(each, form, f"{each.job}: {each.outcome}. {each.message}{page}")
     if not done:
         tell("No job is due.")
-    if any(each.outcome == "failed" for each in done):
+    if any(job_run.outcome == "failed" for job_run in done):
         sys.exit(1)
-    if any(each.outcome == "blocked" or each.breaches for each in done):
+    if any(job_run.outcome == "blocked" or job_run.breaches for job_run in done):
         sys.exit(FOUND_SOMETHING)
 
 

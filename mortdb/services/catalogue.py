@@ -66,6 +66,12 @@ class Catalogue:
             _, recorded_at = audit.author(connection, event_id)
         return self._until(event_id, recorded_at)
 
+    def before(self, event_id: int) -> "Catalogue":
+        """The record as whoever made an event saw it. Its session's clock stands at that event's time."""
+        view = self.as_of(event_id)
+        view.last_event = event_id - 1
+        return view
+
     def known_at(self, moment: datetime) -> "Catalogue":
         """The record as it stood at a time. Its session's clock stands at that time."""
         with self.reading() as connection:

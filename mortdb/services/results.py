@@ -1,7 +1,27 @@
 """The small values that services return when they have stored something."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
+
+from mortdb._rows import Rows
+from mortdb.actuarial.findings import Finding
+
+
+def finding_table(findings: Iterable[Finding] = ()) -> Rows:
+    return Rows(("kind", "sex", "place", "message"), [(f.kind, f.sex, f.place, f.message) for f in findings])
+
+
+def merged_findings(by_version: Mapping[str, Iterable[Finding]]) -> list[Finding]:
+    """Several versions' findings, each said once, with the versions that have it in front of its place."""
+    refs_of: dict[Finding, list[str]] = {}
+    for ref, findings in by_version.items():
+        for finding in dict.fromkeys(findings):
+            refs_of.setdefault(finding, []).append(ref)
+    return [
+        replace(finding, place=", ".join(filter(None, dict.fromkeys([*refs, finding.place]))))
+        for finding, refs in refs_of.items()
+    ]
 
 
 @dataclass(frozen=True)
@@ -21,13 +41,21 @@ class Stored:
 
 @dataclass(frozen=True)
 class Decision:
-    """A version's status after a decision. `replaces` and `impact` are those of its proposal."""
+    """A version's status after a decision. `replaces` and `impact` are those of its proposal.
+
+    `findings` are what `propose` or `approve` warned of. After `approve`, `contributors` are those who
+    imported or drafted what the version rests on.
+    """
 
     ref: str
     status: str
     effective: date | None = None
     replaces: str | None = None
     impact: str | None = None
+    findings: Rows = field(default_factory=finding_table, compare=False, repr=False)
+    contributors: Rows = field(
+        default=Rows(("input", "action", "actor", "recorded_at"), ()), compare=False, repr=False
+    )
 
     def __str__(self) -> str:
         return self.ref

@@ -8,20 +8,36 @@ import pytest
 
 from mortdb.errors import DatabaseError
 from mortdb.services.admin.verify import verify
-from mortdb.storage import engines, versions
+from mortdb.services.approval import basis_sets
+from mortdb.services.approval.decisions import propose
+from mortdb.storage import engines
 from tests.support import workers
-from tests.support.sites import decide
-from tests.support.workers import approve, build, die_during, import_data, in_processes, interrupted
+from tests.support.workers import (
+    approve,
+    approve_set,
+    build,
+    die_during,
+    import_data,
+    in_processes,
+    interrupted,
+    propose_set,
+    scaled,
+)
 
 # Each change, and the least number of points before its commit.
-CHANGES = pytest.mark.parametrize(("change", "points"), [(import_data, 3), (build, 7), (approve, 2)])
+CHANGES = pytest.mark.parametrize(
+    ("change", "points"), [(import_data, 3), (build, 7), (approve, 2), (propose_set, 5), (approve_set, 3)]
+)
 USER = "chief-actuary"
 
 
 def ready(site):
-    with site.db().read() as connection:
-        (version,) = versions.find(connection, basis="approved", version=2)
-    decide(site, "actuary", version, "proposed")
+    session = site.session("actuary")
+    propose(session, scaled(session, "alone", 0.9), effective="2130-01-01", reason="Why")
+    pair = [scaled(session, basis, 0.9) for basis in ("upper", "lower")]
+    basis_sets.propose_set(session, "pair", pair, effective="2130-01-01", reason="Why")
+    for basis in ("upper", "lower"):
+        scaled(session, basis, 0.8)
     site.close()
     return site
 
@@ -65,8 +81,9 @@ def test_a_lost_connection_leaves_all_of_its_change_or_none(new_site, change, po
                 said.append(str(error))
     assert len(said) >= points
     assert all("was lost. Nothing was changed" in message for message in said[:-1])
-    # A build reads once more after its last event, so it learns of the loss before it commits.
-    assert ("Nothing was changed" if change is build else "made in full or not at all") in said[-1]
+    # These read once more after their last event, so they learn of the loss before they commit.
+    reads_again = change in (build, propose_set, approve_set)
+    assert ("Nothing was changed" if reads_again else "made in full or not at all") in said[-1]
     assert_whole(site, untouched, change)
 
 

@@ -8,7 +8,7 @@ from itertools import count
 from unittest.mock import patch
 
 from mortdb.errors import MortdbError, RefusedError
-from mortdb.services.approval import decisions
+from mortdb.services.approval import basis_sets, decisions
 from mortdb.services.bases import building
 from mortdb.services.data import datasets
 from mortdb.services.session import Session
@@ -25,6 +25,7 @@ if "forkserver" in multiprocessing.get_all_start_methods():
             __name__,
             "mortdb.services.bases.building",
             "mortdb.services.approval.decisions",
+            "mortdb.services.approval.basis_sets",
             "sqlalchemy.dialects.postgresql",
             "psycopg",
         ]
@@ -43,7 +44,20 @@ def build(session):
 
 
 def approve(session):
-    decisions.approve(session, "approved@2", reason="Reviewed")
+    decisions.approve(session, "alone@1", reason="Reviewed")
+
+
+def propose_set(session):
+    basis_sets.propose_set(session, "next", "upper@2", "lower@2", effective="2130-06-01", reason="Together")
+
+
+def approve_set(session):
+    basis_sets.approve_set(session, "pair", reason="Reviewed")
+
+
+def scaled(session, basis, factor):
+    step = {"do": "scale", "factor": factor}
+    return building.build(session, {"source": {"basis": "published"}, "step": [step]}, basis=basis)
 
 
 @contextmanager
@@ -102,10 +116,7 @@ def race(number, author, approver, barrier, rounds):
         with connected(author) as drafting, connected(approver) as approving:
             for turn in range(rounds):
                 barrier.wait()
-                step = {"do": "scale", "factor": 0.5 + number / 100 + turn / 10}
-                stored = building.build(
-                    drafting, {"source": {"basis": "published"}, "step": [step]}, basis="raced"
-                )
+                stored = scaled(drafting, "raced", 0.5 + number / 100 + turn / 10)
                 decisions.propose(drafting, stored, effective="2130-01-01", reason="Mine")
                 barrier.wait()
                 # In even rounds all go for one version, and in odd rounds each for their own.
@@ -118,6 +129,21 @@ def race(number, author, approver, barrier, rounds):
         barrier.abort()
         raise
     return won
+
+
+def race_sets(number, author, approver, barrier):
+    """Each proposes a set of the same two bases, and then all approve at once. Returns the set, or why not."""
+    try:
+        with connected(author) as drafting, connected(approver) as approving:
+            members = [scaled(drafting, basis, 0.5 + number / 100) for basis in ("left", "right")]
+            basis_sets.propose_set(drafting, f"set-{number}", members, effective="2130-01-01", reason="Mine")
+            barrier.wait()
+            return basis_sets.approve_set(approving, f"set-{number}", reason="First").ref
+    except RefusedError as refusal:
+        return str(refusal)
+    except BaseException:
+        barrier.abort()
+        raise
 
 
 def in_processes(*calls):

@@ -1,135 +1,167 @@
-"""Proposing, approving, rejecting, withdrawing and retiring.
+"""Proposing, approving, rejecting, withdrawing and retiring one version.
 
-The rules are the database's. The checks here come first only so that a refusal can say more.
+The order of decisions and the two-person rule are the database's, and are checked here first only so that a
+refusal can say more. That a version is what it claims is checked here alone.
 """
 
-from datetime import date, timedelta
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
 
+from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, RefusedError
+from mortdb.services.approval import proposals
+from mortdb.services.approval.contributors import contributor_table, contributors_to, own_input_findings
 from mortdb.services.arguments import day, free_text, split_ref
+from mortdb.services.bases.dependencies import left_stale
+from mortdb.services.bases.soundness import require_sound
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.comparison.impact import impact_of
-from mortdb.services.results import Decision, Ref
+from mortdb.services.results import Decision, Ref, finding_table
 from mortdb.services.session import Session
-from mortdb.storage import audit, decisions, versions
+from mortdb.storage import decisions, versions
 from mortdb.storage.decisions import DecisionRow
 from mortdb.storage.hashes import key
 from mortdb.storage.journal import Journal
 from mortdb.storage.versions import Version
 
-_MAY_FOLLOW = {
-    "proposed": ("draft", "proposed"),
-    "approved": ("proposed",),
-    "rejected": ("proposed",),
-    "withdrawn": ("draft", "proposed"),
-}
+_SET_COMMANDS = {"approved": "approve", "rejected": "reject", "withdrawn": "withdraw"}
 
 
-def _open_version(
-    session: Session, journal: Journal, ref: Ref, decision: str
-) -> tuple[Version, list[DecisionRow]]:
-    """The version and its basis's decisions, if this decision may come next."""
-    catalogue = Catalogue(session, journal.connection)
-    name, number = split_ref(ref)
-    history = decisions.history(journal.connection, name)
-    if number is None:
-        held = [
-            v.ref for v in catalogue.versions(name) if decisions.status(history, v) in _MAY_FOLLOW[decision]
-        ]
-        choices = f"Name one: {', '.join(held)}" if held else f"None can be {decision} now"
+def _open_version(catalogue: Catalogue, ref: Ref, decision: str) -> Version:
+    """The version, if this decision may come next."""
+    name, which = split_ref(ref)
+    if which is None:
+        history = catalogue.history(name)
+        statuses = ("proposed",) if decision in ("approved", "rejected") else ("draft", "proposed")
+        refs = [v.ref for v in catalogue.versions(name) if decisions.status(history, v) in statuses]
+        choices = f"Name one: {', '.join(refs)}" if refs else f"None can be {decision} now"
         raise InputError(f'A decision is on one version, and "{name}" names none. {choices}.')
     version = catalogue.version(ref)
-    status = decisions.status(history, version)
-    if status == "draft" and status not in _MAY_FOLLOW[decision]:
+    proposals.require_open(catalogue, version, decision)
+    if basis_set := proposals.waiting_set(catalogue, version):
+        remedy = f"To change the set, propose its next version: mortdb set propose {basis_set.name} REF..."
+        if decision in _SET_COMMANDS:
+            remedy = f"Run `mortdb set {_SET_COMMANDS[decision]} {basis_set.ref} --reason TEXT`. {remedy}"
         raise RefusedError(
-            f"{version.ref} is a draft, so it cannot be {decision}. Propose it first: "
-            f"mortdb propose {version.ref} --effective DATE --reason TEXT"
+            f"{version.ref} waits in the set {basis_set.ref}, and is {decision} only with it. {remedy}"
         )
-    if status not in _MAY_FOLLOW[decision]:
-        raise RefusedError(
-            f"{version.ref} is already {status}, which is final. Build a new version of {name} instead."
-        )
-    return version, history
+    return version
 
 
-def record_proposal(session: Session, journal: Journal, ref: Ref, effective: date, reason: str) -> Decision:
-    """`propose`, inside a write that the caller holds."""
-    version, history = _open_version(session, journal, ref, "proposed")
-    replaced = decisions.in_force(history, effective).get(version.basis)
-    replaces = replaced.ref if replaced else None
-    impact = impact_of(Catalogue(session, journal.connection), version, replaces, effective)
-    decisions.propose(journal, decisions.Proposal(version, effective, replaced, impact), reason)
-    _tell_dates(session, history, version, effective, "would")
-    return Decision(version.ref, "proposed", effective, replaces, impact)
+def _record_findings(catalogue: Catalogue, version: Version, effective: date) -> list[Finding]:
+    """What is wrong with the version's inputs, and with the bases that it would leave behind."""
+    return [
+        *proposals.findings_with(catalogue, version, [version], effective),
+        *left_stale(catalogue, [version], effective),
+    ]
+
+
+def record_proposal(
+    session: Session,
+    journal: Journal,
+    ref: Ref,
+    effective: date,
+    reason: str,
+    checks: Sequence[Finding] | None = None,
+    heed: proposals.Heed | None = None,
+) -> Decision:
+    """`propose`, inside a write that the caller holds. Pass the `checks` that were made before it began."""
+    catalogue = Catalogue(session, journal.connection)
+    version = _open_version(catalogue, ref, "proposed")
+    if checks is None:
+        checks = proposals.checks_of(catalogue, version, effective)
+    findings = [*checks, *_record_findings(catalogue, version, effective)]
+    (heed or session.warn)(findings)
+    proposal = proposals.proposal_of(catalogue, version, effective, findings)
+    decisions.propose(journal, proposal, reason)
+    proposals.tell_dates(session, catalogue.history(version.basis), version, effective, "would")
+    replaces = proposal.replaced.ref if proposal.replaced else None
+    return Decision(version.ref, "proposed", effective, replaces, proposal.impact, finding_table(findings))
 
 
 def record_withdrawal(session: Session, journal: Journal, ref: Ref, reason: str) -> Decision:
     """`withdraw`, inside a write that the caller holds."""
-    version, _ = _open_version(session, journal, ref, "withdrawn")
+    version = _open_version(Catalogue(session, journal.connection), ref, "withdrawn")
     decisions.add(journal, version, "withdrawn", reason)
     return Decision(version.ref, "withdrawn")
 
 
-def propose(session: Session, ref: Ref, *, effective: date | str, reason: str) -> Decision:
-    """Put a version up for approval, with its impact against the version that it would replace."""
+def propose(
+    session: Session, ref: Ref, *, effective: date | str, reason: str, strict: bool = False
+) -> Decision:
+    """Put a version up for approval, with its findings and its impact against the one that it would replace.
+
+    With `strict`, a finding raises StrictError and nothing is proposed.
+    """
     effective, reason = day(effective, "--effective"), free_text(reason, "reason")
+    catalogue = Catalogue(session)
+    version = _open_version(catalogue, ref, "proposed")
+    checks = proposals.checks_of(catalogue, version, effective)
+    heed = partial(proposals.heed, session, strict, f"{version.ref} is not proposed")
     with session.db.write() as journal:
-        return record_proposal(session, journal, ref, effective, reason)
+        return record_proposal(session, journal, version.ref, effective, reason, checks, heed)
 
 
-def approve(session: Session, ref: Ref, *, reason: str) -> Decision:
-    """Put a proposed version in force from its effective date. Whoever drafted or proposed it may not."""
-    reason = free_text(reason, "reason")
-    with session.db.write() as journal:
-        version, history = _open_version(session, journal, ref, "approved")
-        proposal = decisions.latest(history)[version.event_id]
-        _refuse_own_work(journal, version, history)
-        if since := decisions.approved_since(history, proposal):
-            raise RefusedError(
-                f"{since.ref} was approved after {version.ref} was proposed, so the proposal's impact is "
-                f"out of date. Propose it again: mortdb propose {version.ref} --effective "
-                f"{proposal.effective} --reason TEXT"
-            )
-        decisions.add(journal, version, "approved", reason, proposal.effective)
-    if proposal.effective:
-        _tell_dates(session, history, version, proposal.effective, "will")
-    replaces = next((row.ref for row in history if row.version_id == proposal.replaces_id), None)
-    return Decision(version.ref, "approved", proposal.effective, replaces, proposal.impact)
-
-
-def _refuse_own_work(journal: Journal, version: Version, history: list[DecisionRow]) -> None:
-    proposers = {r.actor for r in history if r.version_id == version.event_id and r.decision == "proposed"}
-    drafter, _ = audit.author(journal.connection, version.event_id)
-    if journal.actor in (*proposers, drafter):
-        part = "proposed" if journal.actor in proposers else "drafted"
+def _approvable(catalogue: Catalogue, actor: str, ref: Ref) -> tuple[Version, DecisionRow]:
+    version = _open_version(catalogue, ref, "approved")
+    proposal = proposals.approvable_proposal(catalogue, actor, version, None)
+    if proposal.set_ref:
         raise RefusedError(
-            f"{journal.actor} {part} {version.ref}, and nobody approves their own proposal or draft. "
-            "Ask another approver."
+            f"{version.ref} was proposed in the set {proposal.set_ref}, whose next version leaves it out. "
+            f"Propose it again: {proposals.propose_again(proposal)}"
         )
+    return version, proposal
 
 
-def _tell_dates(
-    session: Session, history: list[DecisionRow], version: Version, effective: date, verb: str
-) -> None:
-    """Say which past dates an approval changes, and whether another already approved will override it."""
-    later = next(((start, row) for start, row in decisions.approvals(history) if start > effective), None)
-    end = min(session.today(), later[0] if later else date.max) - timedelta(days=1)
-    if effective <= end:
-        before = decisions.in_force(history, effective).get(version.basis)
-        session.tell(
-            f"Back-dated: from {effective} to {end} the version in force {verb} be "
-            f"{'none' if version.retires else version.ref}, where it was {before.ref if before else 'none'}. "
-            "`mortdb in-force --known-at` still shows what was known before."
+def approve(session: Session, ref: Ref, *, reason: str, strict: bool = False) -> Decision:
+    """Put a proposed version in force from its effective date. Whoever drafted or proposed it may not.
+
+    It is refused unless its hashes hold, its recipe gives its rates and its stored impact is true. With
+    `strict`, a finding raises StrictError and nothing is approved.
+    """
+    reason, catalogue = free_text(reason, "reason"), Catalogue(session)
+    with session.db.read() as connection:
+        version, checked = _approvable(
+            catalogue.within(connection), session.db.journal(connection).actor, ref
         )
-    if later:
-        session.tell(f"{later[1].ref} is already approved from {later[0]}, and takes over on that date.")
+    effective = proposals.effective_of(checked)
+    require_sound(catalogue, [version])
+    proposals.require_true_proposal(catalogue, checked, None)
+    checks = proposals.standing_checks(catalogue, checked, proposals.checks_of(catalogue, version, effective))
+    contributors = contributors_to(catalogue, [version])
+    with session.db.write() as journal:
+        catalogue = catalogue.within(journal.connection)
+        _, proposal = _approvable(catalogue, journal.actor, version.ref)
+        if proposal != checked:
+            raise RefusedError(
+                f"{version.ref} was proposed again while it was being checked. "
+                f"See `mortdb basis show {version.ref}`, and then approve it again."
+            )
+        findings = [
+            *checks,
+            *_record_findings(catalogue, version, effective),
+            *own_input_findings(contributors, journal.actor),
+        ]
+        proposals.heed(session, strict, f"{version.ref} is not approved", findings)
+        history = catalogue.history(version.basis)
+        decisions.add(journal, version, "approved", reason, effective)
+    proposals.tell_dates(session, history, version, effective, "will")
+    return Decision(
+        version.ref,
+        "approved",
+        effective,
+        decisions.replaced_by(history, proposal),
+        proposal.impact,
+        finding_table(findings),
+        contributor_table(contributors),
+    )
 
 
 def reject(session: Session, ref: Ref, *, reason: str) -> Decision:
     """Turn down a proposed version for good."""
     reason = free_text(reason, "reason")
     with session.db.write() as journal:
-        version, _ = _open_version(session, journal, ref, "rejected")
+        version = _open_version(Catalogue(session, journal.connection), ref, "rejected")
         decisions.add(journal, version, "rejected", reason)
     return Decision(version.ref, "rejected")
 
@@ -144,8 +176,8 @@ def withdraw(session: Session, ref: Ref, *, reason: str = "") -> Decision:
 def retire(session: Session, name: str, *, effective: date | str, reason: str) -> Decision:
     """Propose a version with no rates. Once approved, it ends the basis from the effective date."""
     effective, reason = day(effective, "--from"), free_text(reason, "reason")
-    basis, number = split_ref(name)
-    if number is not None:
+    basis, which = split_ref(name)
+    if which is not None:
         raise InputError(f'A whole basis is retired, not the version "{name}". Give its name: {basis}.')
     with session.db.write() as journal:
         Catalogue(session, journal.connection).versions(basis)

@@ -1,5 +1,6 @@
 """What the record says: the bases, their versions and lineage, what was in force, and the audit log."""
 
+import re
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
@@ -10,12 +11,15 @@ from mortdb._rows import Rows
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
 from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import span_text
+from mortdb.errors import InputError
 from mortdb.formats.recipe_file import write_recipe
+from mortdb.services.approval.proposals import version_findings
 from mortdb.services.arguments import day, free_text, moment, split_ref
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.results import Ref
+from mortdb.services.results import Ref, finding_table
 from mortdb.services.session import Session
 from mortdb.storage import audit, datasets, decisions, runs, versions
+from mortdb.storage.decisions import DecisionRow
 from mortdb.storage.versions import Version
 
 NOTE_KINDS = ("justification", "judgement", "limitation")
@@ -33,12 +37,12 @@ class Note:
 def list_bases(session: Session) -> Rows:
     """Each basis, with its version in force today and its newest."""
     with session.db.read() as connection:
-        held, history = versions.find(connection), decisions.history(connection)
+        stored, history = versions.find(connection), decisions.history(connection)
     ruling = decisions.in_force(history, session.today())
     last = decisions.latest(history)
-    by_id = {version.event_id: version for version in held}
+    by_id = {version.event_id: version for version in stored}
     rows = []
-    for basis, newest in sorted({version.basis: version for version in held}.items()):
+    for basis, newest in sorted({version.basis: version for version in stored}.items()):
         current = ruling.get(basis)
         shown = by_id[current.version_id] if current else newest
         status = last[newest.event_id].decision if newest.event_id in last else "draft"
@@ -47,41 +51,59 @@ def list_bases(session: Session) -> Rows:
     return Rows(("basis", "in_force", "effective", "newest", "status", "simulated", "description"), rows)
 
 
+_DECISION_COLUMNS = ("status", "effective", "actor", "recorded_at", "reason", "impact", "set")
+
+
+def _decision_cells(row: DecisionRow) -> tuple[Any, ...]:
+    return row.decision, row.effective, row.actor, row.recorded_at, row.reason, row.impact, row.set_ref
+
+
 def basis_history(session: Session, name: str) -> Rows:
-    """Every draft of a basis and every decision on it, in order."""
+    """Every draft of a basis and every decision on it, in order. `set` is the set that it came with."""
     basis, _ = split_ref(name)
+    events: dict[int, tuple[Any, ...]] = {}
     with session.db.read() as connection:
-        held = Catalogue(session, connection).versions(basis)
-        steps = {
-            v.event_id: (v.version, "draft", None, *audit.author(connection, v.event_id), v.description, None)
-            for v in held
-        }
-        decided = {
-            r.event_id: (r.version, r.decision, r.effective, r.actor, r.recorded_at, r.reason, r.impact)
-            for r in decisions.history(connection, basis)
-        }
-    events: dict[int, tuple[Any, ...]] = {**steps, **decided}
-    columns = ("version", "status", "effective", "actor", "recorded_at", "reason", "impact")
-    return Rows(columns, [events[event_id] for event_id in sorted(events)])
+        for version in Catalogue(session, connection).versions(basis):
+            author = audit.author(connection, version.event_id)
+            events[version.event_id] = (
+                version.version,
+                "draft",
+                None,
+                *author,
+                version.description,
+                None,
+                None,
+            )
+        # A publication is the same event as its draft, and takes its place.
+        for row in decisions.history(connection, basis):
+            events[row.event_id] = row.version, *_decision_cells(row)
+    return Rows(("version", *_DECISION_COLUMNS), [events[event_id] for event_id in sorted(events)])
 
 
 def show_basis(session: Session, ref: Ref) -> dict[str, Any]:
-    """A version traced to its recipe, run, datasets and source files, with its notes and decisions."""
+    """A version traced to its recipe, run, datasets and source files, with its findings and decisions."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
-        version = catalogue.version(ref)
-        history = decisions.history(connection, version.basis)
-        own = [row for row in history if row.version_id == version.event_id]
-        ruling = decisions.in_force(history, session.today()).get(version.basis)
+        findings = version_findings(catalogue, catalogue.version(ref))
+        return {**version_record(catalogue, ref), "findings": finding_table(findings)}
+
+
+def version_record(catalogue: Catalogue, ref: Ref) -> dict[str, Any]:
+    """`show_basis` without the findings, as a catalogue sees the record."""
+    version = catalogue.version(ref)
+    history = catalogue.history(version.basis)
+    decided = [row for row in history if row.version_id == version.event_id]
+    ruling = decisions.in_force(history, catalogue.session.today()).get(version.basis)
+    recipe, formula = _recipe(catalogue, version)
+    with catalogue.reading() as connection:
         drafter, drafted_at = audit.author(connection, version.event_id)
         run = runs.find(connection, event_id=version.run_id) if version.run_id else []
-        recipe, formula = _recipe(catalogue, version)
         return {
             "basis": version.basis,
             "version": version.version,
             "description": version.description,
             "status": decisions.status(history, version),
-            "effective": own[-1].effective if own else None,
+            "effective": decided[-1].effective if decided else None,
             "in_force": ruling is not None and ruling.version_id == version.event_id,
             "simulated": version.simulated,
             "retires": version.retires,
@@ -98,11 +120,8 @@ def show_basis(session: Session, ref: Ref) -> dict[str, Any]:
             "recipe": write_recipe(recipe),
             "lineage": Rows(("input", "role", "file", "sha256"), _lineage(catalogue, connection, version)),
             "step_results": versions.load_step_results(connection, version.event_id),
-            "notes": versions.load_notes(connection, version.event_id),
-            "decisions": Rows(
-                ("status", "effective", "actor", "recorded_at", "reason", "impact"),
-                [(r.decision, r.effective, r.actor, r.recorded_at, r.reason, r.impact) for r in own],
-            ),
+            "notes": versions.load_notes(connection, version.event_id, catalogue.last_event),
+            "decisions": Rows(_DECISION_COLUMNS, [_decision_cells(row) for row in decided]),
         }
 
 
@@ -125,19 +144,21 @@ def _recipe(catalogue: Catalogue, version: Version) -> tuple[dict[str, Any], lis
 
 def _lineage(catalogue: Catalogue, connection: Connection, version: Version) -> list[tuple[Any, ...]]:
     """Every version, dataset and file that this version rests on, however far back."""
-    found: dict[int, str] = {version.event_id: version.ref}
+    refs: dict[int, str] = {version.event_id: version.ref}
     waiting = [] if version.retires else [version]
     while waiting:
         dataset_refs, basis_refs = catalogue.recipe(waiting.pop(0).ref).references()
-        found |= {catalogue.dataset(ref).event_id: ref for ref in dataset_refs}
-        waiting += [
-            catalogue.version(ref) for ref in basis_refs if catalogue.version(ref).event_id not in found
-        ]
-        found |= {catalogue.version(ref).event_id: ref for ref in basis_refs}
+        refs |= {catalogue.dataset(ref).event_id: ref for ref in dataset_refs}
+        for source in map(catalogue.version, basis_refs):
+            if source.event_id not in refs:
+                refs[source.event_id] = source.ref
+                waiting.append(source)
     rows: list[tuple[Any, ...]] = []
-    for event_id, ref in found.items():
+    for event_id, ref in refs.items():
         files = datasets.source_files(connection, event_id)
-        rows += [(ref, *file) for file in files] or [(ref, None, None, None)] * (event_id != version.event_id)
+        rows += [(ref, *file) for file in files]
+        if not files and event_id != version.event_id:
+            rows.append((ref, None, None, None))
     return rows
 
 
@@ -158,9 +179,13 @@ def in_force(
     known_at: datetime | date | str | None = None,
 ) -> Rows:
     """The versions in force on a date (today by default), as known at a moment (now by default)."""
-    on = session.today() if on is None else day(on, "--on")
     known = None if known_at is None else moment(known_at, "--known-at")
-    basis, number = (None, None) if name is None else split_ref(name)
+    basis, which = (None, None) if name is None else split_ref(name)
+    if isinstance(which, date):
+        if on is not None and day(on, "--on") != which:
+            raise InputError(f"{name} names one date and --on another, {on}. Keep one.")
+        on, which = which, None
+    on = session.today() if on is None else day(on, "--on")
     with session.db.read() as connection:
         if basis is not None:
             Catalogue(session, connection).versions(basis)
@@ -168,7 +193,7 @@ def in_force(
     when = f"on {on}" if known_at is None else f"on {on}, as known at {known_at}"
     if not ruling:
         session.tell(f"No version{f' of {basis}' if basis else ''} is in force {when}.")
-    elif number not in (None, *(row.version for row in ruling.values())):
+    elif which not in (None, *(row.version for row in ruling.values())):
         session.tell(f"{name} is not the version in force {when}.")
     return Rows(
         ("basis", "version", "status", "effective", "decided_by", "decided_at", "decision_reason"),
@@ -184,4 +209,6 @@ def log(session: Session, subject: str | None = None, *, limit: int | None = Non
     limit = None if limit is None else integer(1, 2**31 - 1).read("--limit", limit)
     subject = None if subject is None else free_text(str(subject), "subject")
     with session.db.read() as connection:
+        if subject is not None and re.fullmatch(r".+@[0-9]{4}-[0-9]{2}-[0-9]{2}", subject):
+            subject = Catalogue(session, connection).version(subject).ref
         return audit.events(connection, subject, limit)

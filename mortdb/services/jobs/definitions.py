@@ -75,6 +75,7 @@ def add_job(
     arguments: Mapping[str, Any] | None = None,
     effective: str = "next-month",
     threshold: str | float = 0.0,
+    with_dependants: bool = False,
     pages: str | Path = "reviews",
     source: str | Path | None = None,
     age_basis: str | None = None,
@@ -90,7 +91,9 @@ def add_job(
     """Store a job, or replace the definition of one.
 
     `source` is scb, statbank or a folder, where `file`, `deaths`, `exposure` and `population` are patterns.
-    `population_date`, `sex` and `options` say how those files are read, as for an import.
+    `population_date`, `sex` and `options` say how those files are read, as for an import. With
+    `with_dependants`, the bases in force that rest on the basis are rebuilt, and all are proposed as one set,
+    which has the job's name.
     """
     name, basis = new_name(name, "job"), new_name(basis, "basis")
     due = next_time(schedule, time_zone, session.now())
@@ -106,6 +109,7 @@ def add_job(
     given = {
         "effective": effective,
         "threshold": LIMIT.read("--threshold", threshold),
+        "with_dependants": with_dependants or None,
         "pages": str(user_path(pages).absolute()),
         "recipe_folder": str(read.folder.absolute()),
         "source": source,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from mortdb.actuarial.settings import REQUIRED, SEX, TEXT, number, one_of, setting
+from mortdb.actuarial.settings import BOOLEAN, REQUIRED, SEX, TEXT, number, one_of, setting
 from mortdb.actuarial.terms import AGE_BASES
 from mortdb.errors import InputError
 from mortdb.formats.counts.statements import POPULATION_DATES
@@ -29,6 +29,9 @@ class JobOptions(ReadSettings):
     population: str | None = setting(None, TEXT, "The pattern of the file of population counts.")
     population_date: str | None = setting(None, one_of(*POPULATION_DATES), "The day of the count.")
     sex: str | None = setting(None, SEX, "The sex to keep, or that of a file which names none.")
+    with_dependants: bool | None = setting(
+        None, BOOLEAN, "Rebuild what rests on the basis, and propose a set."
+    )
 
     def __post_init__(self) -> None:
         if self.base_url and (self.source not in OFFICES or "@" in self.base_url):

@@ -4,6 +4,7 @@ Each stage is a transaction that finds its work done if it is repeated, so a run
 run again.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain, product
@@ -13,20 +14,27 @@ from sqlalchemy import Connection
 
 from mortdb._formatting import size_of, stated_percent
 from mortdb.actuarial.annuities.comparison import shared_sexes
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.settings import read_settings
-from mortdb.errors import InputError, at
+from mortdb.errors import InputError, RefusedError, at
+from mortdb.services.approval.basis_sets import Checks, record_set_proposal, set_findings
 from mortdb.services.approval.decisions import record_proposal, record_withdrawal
+from mortdb.services.approval.proposals import checks_of, proposal_findings, waiting_set
 from mortdb.services.bases.building import Prepared, compute, prepare, store_version
+from mortdb.services.bases.rebuilding import rebuild_versions, stale_versions
+from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import valuation
 from mortdb.services.data.findings import recipe_findings
 from mortdb.services.jobs.fresh_data import refresh
 from mortdb.services.jobs.job_options import JobOptions
 from mortdb.services.jobs.schedule import effective_date
 from mortdb.services.session import Session
-from mortdb.storage import decisions, jobs, versions
+from mortdb.storage import decisions, jobs, sets, versions
 from mortdb.storage.hashes import key
 from mortdb.storage.jobs import Job
+from mortdb.storage.journal import Journal
+from mortdb.storage.sets import BasisSet
 from mortdb.storage.versions import Version
 
 
@@ -42,13 +50,13 @@ class Refit:
 
 
 def refit(session: Session, job: Job) -> Refit:
-    own = job.definition
-    recipe, options = parse_recipe(own.recipe), read_settings(JobOptions, own.options)
+    definition = job.definition
+    recipe, options = parse_recipe(definition.recipe), read_settings(JobOptions, definition.options)
     refresh(session, recipe, options)
     prepared = prepare(session, recipe, Path(options.recipe_folder))
-    inputs = key([prepared.input_key, own.basis, options.threshold])
+    inputs = key([prepared.input_key, definition.basis, options.threshold])
     with session.db.read() as connection:
-        success = jobs.last_run(connection, own.name, skipping=("failed",))
+        success = jobs.last_run(connection, definition.name, skipping=("failed",))
     if success and success.input_key == inputs:
         return Refit("unchanged", "The inputs are those of the last success.", inputs)
     effective = effective_date(options.effective, session.today())
@@ -85,7 +93,7 @@ class _Run:
         elif ruling and not against:
             result = _held_back("drafted", version, f"{version.basis} is retired.", waiting)
         elif size is not None and size < self.options.threshold:
-            limit = f"{stated_percent(self.options.threshold)}"
+            limit = stated_percent(self.options.threshold)
             why = f"The change is {size_of(size)}, below the threshold of {limit}."
             result = _held_back("drafted", version, why, waiting)
         else:
@@ -106,14 +114,13 @@ class _Run:
             )
 
     def _own_versions(self, connection: Connection) -> list[Version]:
-        own = self.job.definition
-        ids = jobs.definition_ids(connection, own.name)
-        return [version for version in versions.find(connection, basis=own.basis) if version.job_id in ids]
+        ids = jobs.definition_ids(connection, self.job.definition.name)
+        return [v for v in versions.find(connection, basis=self.job.definition.basis) if v.job_id in ids]
 
     def _older_proposals(self, connection: Connection, version: Version) -> list[Version]:
         history = decisions.history(connection, version.basis)
-        own = self._own_versions(connection)
-        return [older for older in own if older != version and decisions.status(history, older) == "proposed"]
+        drafted = self._own_versions(connection)
+        return [v for v in drafted if v != version and decisions.status(history, v) == "proposed"]
 
     def _earlier(self, connection: Connection) -> Version | None:
         """A version with these inputs that makes another needless.
@@ -128,8 +135,8 @@ class _Run:
         judged = [
             row for row in decisions.latest(history).values() if row.decision in ("proposed", "rejected")
         ]
-        held = versions.find(connection, basis=basis)
-        candidates = [held[row.version - 1] for row in (*ruling, *coming, *judged)]
+        series = versions.find(connection, basis=basis)
+        candidates = [series[row.version - 1] for row in (*ruling, *coming, *judged)]
         candidates += self._own_versions(connection)[-1:]
         return next((version for version in candidates if self.prepared.matches(connection, version)), None)
 
@@ -173,24 +180,79 @@ class _Run:
 
     def _propose(self, version: Version) -> Refit:
         """Propose the version and withdraw the job's older proposals, in one transaction."""
-        name = self.job.definition.name
+        catalogue = Catalogue(self.session)
+        members, checks = [version], {}
+        if decisions.status(catalogue.history(version.basis), version) == "draft":
+            members += self._dependants(catalogue, version)
+            checks = {member: checks_of(catalogue, member, self.effective) for member in members}
         with self.session.db.write() as journal:
             connection = journal.connection
             # A person, or another job with the same recipe, may have been first.
             if settled := self._settled(connection, self._earlier(connection) or version):
                 return settled
             if decisions.read_status(connection, version) == "draft":
-                for older in self._older_proposals(connection, version):
-                    record_withdrawal(
-                        self.session, journal, older.ref, f"Job {name} replaced it with {version.ref}."
-                    )
-                inputs = ", ".join(chain(*self.prepared.recipe.references())) or "its file"
-                record_proposal(
-                    self.session, journal, version.ref, self.effective, f"Refit by job {name} on {inputs}."
-                )
-            proposal = decisions.latest(decisions.history(connection, version.basis))[version.event_id]
-        message = f"{version.ref} is proposed, effective {proposal.effective}. {proposal.impact}"
+                self._withdraw_older(journal, version)
+                self._record(journal, members, checks)
+            waiting = _still_waiting([older.ref for older in self._older_proposals(connection, version)])
+            message = _proposal_message(catalogue.within(connection), version, waiting)
         return Refit("proposed", message, version=version)
+
+    def _dependants(self, catalogue: Catalogue, version: Version) -> list[Version]:
+        """Drafts of the bases in force that the version would leave stale, where the job is to make them."""
+        if not self.options.with_dependants:
+            return []
+        originals = stale_versions(catalogue, [version], only_by_inputs=True)
+        rebuilt = rebuild_versions(catalogue, originals, [version], self.job.event_id)
+        return [result.version for result in rebuilt if result.version != result.original]
+
+    def _withdraw_older(self, journal: Journal, version: Version) -> None:
+        """A proposal that a person has taken into a set with their own drafts is left to them."""
+        name, catalogue = self.job.definition.name, Catalogue(self.session, journal.connection)
+        reason = f"Job {name} replaced it with {version.ref}."
+        for older in self._older_proposals(journal.connection, version):
+            basis_set = waiting_set(catalogue, older)
+            if basis_set is None:
+                record_withdrawal(self.session, journal, older.ref, reason)
+            elif self._is_the_jobs(journal.connection, basis_set):
+                sets.decide(journal, basis_set, "withdrawn", reason)
+
+    def _is_the_jobs(self, connection: Connection, basis_set: BasisSet) -> bool:
+        name = self.job.definition.name
+        ids = jobs.definition_ids(connection, name)
+        return basis_set.name == name and all(member.job_id in ids for member in basis_set.proposed)
+
+    def _record(self, journal: Journal, members: list[Version], checks: Checks) -> None:
+        name = self.job.definition.name
+        inputs = ", ".join(chain(*self.prepared.recipe.references())) or "its file"
+        terms = self.effective, f"Refit by job {name} on {inputs}."
+        if len(members) == 1:
+            record_proposal(
+                self.session, journal, members[0].ref, *terms, checks[members[0]], _for_the_message
+            )
+            return
+        for earlier in sets.find(journal.connection, name):
+            if earlier.status == "proposed":
+                raise RefusedError(
+                    f"The set {earlier.ref}, which {earlier.events[0].actor} proposed, still waits, and the "
+                    "job's set would supersede it. Have it approved, rejected or withdrawn."
+                )
+        record_set_proposal(self.session, journal, name, members, *terms, checks, _for_the_message)
+
+
+def _for_the_message(findings: Sequence[Finding]) -> None:
+    """A job does not tell its findings, since they go into the message that is printed, stored and posted."""
+
+
+def _proposal_message(catalogue: Catalogue, version: Version, waiting: str) -> str:
+    proposal = decisions.latest(catalogue.history(version.basis))[version.event_id]
+    company, findings = "", proposal_findings(catalogue, proposal)
+    if basis_set := waiting_set(catalogue, version):
+        others = ", ".join(member.ref for member in basis_set.members if member != version)
+        company, findings = f" with {others} as the set {basis_set.ref}", set_findings(catalogue, basis_set)
+    headline = (
+        f"{version.ref} is proposed{company}, effective {proposal.effective}. {proposal.impact}{waiting}"
+    )
+    return " ".join([headline, *map(str, findings)])
 
 
 def _held_back(outcome: str, version: Version, why: str, waiting: list[str]) -> Refit:

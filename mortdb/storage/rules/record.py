@@ -17,19 +17,6 @@ from mortdb.storage.rules.conditions import (
 )
 from mortdb.storage.rules.sets import SET_RULES
 
-__all__ = [
-    "FINISHED",
-    "RULES",
-    "UNCHANGEABLE",
-    "UNFINISHED",
-    "Rule",
-    "acted",
-    "decides",
-    "has",
-    "listed",
-    "quoted",
-]
-
 UNCHANGEABLE = "The record cannot be changed or deleted. Add a new version or a note instead."
 FINISHED = "A row can only belong to the next audit event. Nothing can be added to a finished record."
 UNFINISHED = "Rows cannot be committed without their audit event."
