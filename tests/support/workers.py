@@ -132,7 +132,7 @@ def race(number, author, approver, barrier, rounds):
 
 
 def race_sets(number, author, approver, barrier):
-    """Each proposes a set of the same two bases, and then all approve at once. Returns the set, or why not."""
+    """Each proposes a set of the same two bases, and then all approve at once. Returns the outcome."""
     try:
         with connected(author) as drafting, connected(approver) as approving:
             members = [scaled(drafting, basis, 0.5 + number / 100) for basis in ("left", "right")]

@@ -97,7 +97,7 @@ def mixed_inputs(catalogue: Catalogue, members: Sequence[Version]) -> list[Findi
         if len(by_version) == 1:
             continue
         parts = [
-            f"{version.ref} is under {' and '.join(refs)}" if refs else f"{version.ref} is a member"
+            f"{' and '.join(refs)} on {version.ref}" if refs else f"{version.ref} as a member"
             for version, refs in by_version.items()
         ]
         newest = max(by_version, key=lambda version: version.version)
@@ -109,7 +109,7 @@ def mixed_inputs(catalogue: Catalogue, members: Sequence[Version]) -> list[Findi
         ]
         chosen = " ".join(m.ref for m in members if m.basis in behind)
         message = (
-            f"The members rest on different versions of it: {'; '.join(parts)}. "
+            f"The set rests on different versions of it: {'; '.join(parts)}. "
             f"Run `mortdb rebuild {chosen} --on {wanted.ref}`, and propose the set again."
         )
         findings.append(Finding("mixed-inputs", message, place=basis))
