@@ -80,6 +80,8 @@ def _let_one_event_decide_many_versions() -> None:
         op.create_primary_key("decisions_pkey", "decisions", ["event_id", "version_id"])
         return
     # SQLite cannot change a key, so the table is made anew.
+    indexes = "SELECT sql FROM sqlite_master WHERE type = 'index' AND lower(tbl_name) = 'decisions'"
+    statements = op.get_bind().exec_driver_sql(indexes).scalars().all()  # a user's own among them
     op.execute("CREATE TEMPORARY TABLE old_decisions AS SELECT * FROM decisions")
     op.drop_table("decisions")
     _table(
@@ -97,8 +99,8 @@ def _let_one_event_decide_many_versions() -> None:
     columns = "event_id, version_id, basis, decision, effective, reason, replaces_id, impact"
     op.execute(f"INSERT INTO decisions SELECT {columns} FROM old_decisions")
     op.execute("DROP TABLE old_decisions")
-    op.create_index("decisions_in_force", "decisions", ["basis", "effective", "event_id"])
-    op.create_index("decisions_version", "decisions", ["version_id", "event_id"])
+    for statement in statements:
+        op.get_bind().exec_driver_sql(statement)
 
 
 def _findings_and_facts() -> None:

@@ -47,7 +47,7 @@ def _reporting(typed: list[str]) -> Iterator[None]:
     try:
         yield
     except click.ClickException as error:
-        error.message = _masked(error.message, typed)
+        error.message = _masked(error.message, typed)  # type: ignore[misc]
         raise
     except MortdbError as error:
         _fail(_masked(" ".join(map(str, error.args)), typed), 3 if isinstance(error, StrictError) else 1)

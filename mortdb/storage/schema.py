@@ -7,7 +7,7 @@ the same transaction, so no migration can lose one, as Alembic's batch mode othe
 import os
 import sqlite3
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -61,13 +61,27 @@ def changing(db: Database, *, shared: bool) -> Iterator[Connection]:
             engines.use_write_ahead_log(connection)
         migrating.allow_rebuilding(connection)
 
-    if db.path is not None:
-        if not os.path.isdir(db.path.parent):
-            raise DatabaseError(f"There is no folder {db.path.parent}. Create it, or name another with --db.")
+    with _file_in_place(db), db.transaction(write=True, first=prepare_file) as connection:
+        yield connection
+
+
+@contextmanager
+def _file_in_place(db: Database) -> Iterator[None]:
+    """Create a SQLite file if need be, and remove it if it is left empty, so that it passes for no copy."""
+    if db.path is None or os.path.exists(db.path):
+        yield
+        return
+    if not os.path.isdir(db.path.parent):
+        raise DatabaseError(f"There is no folder {db.path.parent}. Create it, or name another with --db.")
+    try:
         with db.translating():
             engines.open_file(db.path, create=True).close()
-    with db.transaction(write=True, first=prepare_file) as connection:
-        yield connection
+        yield
+    finally:
+        with suppress(OSError):
+            # A journal would be that of another process, which is filling it.
+            if db.path.stat().st_size == 0 and not os.path.exists(f"{db.path}-journal"):
+                db.path.unlink()
 
 
 def finish(

@@ -26,8 +26,8 @@ def entries(site):
 
 
 def is_blank(site):
-    if not site.server and not Path(site.name).exists():
-        return True
+    if not site.server:
+        return not any(Path(site.name).parent.iterdir())
     with site.db().transaction(write=False) as connection:
         return revision_of(connection) is None
 

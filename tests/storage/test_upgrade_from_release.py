@@ -64,6 +64,7 @@ def names(site):
 def test_it_keeps_its_record_its_roles_and_a_users_view(released, tmp_path):
     with released.client() as client:
         client.execute(OURS)
+        client.execute("CREATE INDEX our_index ON decisions (decision)")
     queries = ["SELECT * FROM ours ORDER BY 1, 2", "SELECT * FROM report_in_force ORDER BY 1, 2, 5"]
     queries.append("SELECT * FROM decisions ORDER BY event_id")
     before, names_before = [released.query(query) for query in queries], names(released)
@@ -74,6 +75,7 @@ def test_it_keeps_its_record_its_roles_and_a_users_view(released, tmp_path):
     assert "from 0001 to" in upgrade(released.db())
 
     assert all(before)
+    assert names_before < names(released)
     assert [released.query(query) for query in queries] == before
     assert verify(released.session("actuary"), head=head).ok
     rests_on = "SELECT basis, version, input_name FROM report_dependencies"

@@ -45,8 +45,10 @@ _ROLE_RULES = [
         f"{decides('withdrawn', 'v.job_id IS NULL AND NOT ' + acted('v.event_id'))} AND NOT {_PERSON}",
         "A scheduler may only withdraw its own or a job's versions. Ask an actuary.",
     ),
+    # Where a set withdraws versions, the rule above covers it.
     Rule(
-        f"{decides_set('withdrawn', 'NOT ' + acted('s.event_id'))} AND NOT {_PERSON}",
+        f"{decides_set('withdrawn', 'NOT ' + acted('s.event_id'))} AND NOT {has('decisions')} "
+        f"AND NOT {_PERSON}",
         "A scheduler may only withdraw its own sets. Ask an actuary.",
     ),
 ]
