@@ -81,7 +81,8 @@ def level_notes(years: range, hazard: Array, level: NDArray[np.bool_], last_fitt
     """What the user should know of the years that no law closes."""
     if not level.any():
         return []
-    first = int(level.argmax())
+    ahead = level & (np.array(years) > last_fitted)
+    first = int(ahead.argmax() if ahead.any() else level.argmax())
     when = f"In the forecast for {years[first]}" if years[first] > last_fitted else f"In {years[first]}"
     if (hazard[:, first] >= 1).any():
         return [

@@ -20,7 +20,7 @@ from mortdb.actuarial.settings import LEVEL, one_of, read_settings
 from mortdb.actuarial.steps.following import level_step
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
-from mortdb.actuarial.terms import PENSION_AGE, Array
+from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import (
     Simulation,
@@ -152,11 +152,13 @@ class _Forecast:
         self._simulation, self._inputs = simulation, catalogue.inputs
         self._fitted, self._recipe = _origin(catalogue, ref)
 
-    def simulator(self) -> Simulator:
+    def simulator(self, last_year: int) -> Simulator:
         """Run any bootstrap, and tell the user what the interval will mean."""
         with at(self.ref):
             uncertainty = uncertainty_of(self._recipe, self._inputs, self._fitted)
-            simulator = Simulator(self.surface, uncertainty, self._simulation, self.session.progress)
+            simulator = Simulator(
+                self.surface, uncertainty, self._simulation, self.session.progress, last_year
+            )
         for sentence in self._meaning(simulator):
             self.session.tell(sentence)
         return simulator
@@ -232,12 +234,12 @@ class _Table:
     def _one(self, paths: Paths, sex: str, when: int) -> Array:
         share, start = self.settings.male_share, self.ages.start
         sexes = (sex,) if share is None else ("female", "male")
-        qs = [(paths.cohort if self.cohort else paths.period)(own, when, start) for own in sexes]
+        qs = [(paths.cohort if self.cohort else paths.period)(one, when, start) for one in sexes]
         if self.measure == "divisor":
             return divisors_of(qs, self.ages, self.settings, self.months)
         values, ages = qs, start + np.arange(len(qs[0]))
         if self.measure == "mu":
-            values = [paths.values(own, "mu", ages, when + ages * self.cohort) for own in sexes]
+            values = [paths.values(one, "mu", ages, when + ages if self.cohort else when) for one in sexes]
         rate = (
             values[0]
             if share is None
@@ -250,7 +252,7 @@ def _by_age(forecast: _Forecast, table: _Table, sexes: list[str], years: range) 
     with at(forecast.ref):
         for sex in sexes:
             table.check(forecast.surface, sex, years.start)
-    simulator, rows = forecast.simulator(), []
+    simulator, rows = forecast.simulator(years[-1] + LAST_AGE if table.cohort else years[-1]), []
     tables, together = [(sex, when) for sex in sexes for when in years], _FIGURES // len(table.ages)
     for first in range(0, len(tables), together):
         some = tables[first : first + together]
@@ -293,7 +295,10 @@ def _liability(
     for claim in valued:
         cohort_q(forecast.surface, claim)  # Refuses a member whom the basis does not cover.
     sexes = sorted({claim.group.sex for claim in valued})
-    bands = forecast.simulator().bands(partial(_liabilities, valued, sexes), forecast.probabilities)
+    youngest = max(claim.group.birth_year for claim in valued)
+    bands = forecast.simulator(youngest + LAST_AGE).bands(
+        partial(_liabilities, valued, sexes), forecast.probabilities
+    )
     rows = [
         {"sex": sex, "date": on, **_terms(settings), **_figures("liability", figures, forecast.level)}
         for sex, figures in zip(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from mortdb._formatting import amount, percent
+from mortdb._formatting import amount, number, percent
 from mortdb.actuarial.closing import ClosingSettings, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
@@ -22,6 +22,8 @@ from mortdb.errors import FitError, InputError
 
 FROM_PEERS = "peers"
 _FIRST_AGE = 15
+# Each knot's level rests on its own deaths, so with fewer a year than this the table is uneven.
+_FEW_DEATHS = 300
 _TYPED_RATE = fraction(-0.05, 0.1, "a rate")
 
 
@@ -89,6 +91,11 @@ def fit(cells: Cells, settings: KalmanSettings, inputs: Inputs) -> Fit:
     if cells.weight != "lives":
         parameters["amount_per_death"] = Parameter.single(unit)
         notes.append(f"By the scatter of the cells, an amount of {amount(unit)} weighs as one death.")
+    if (yearly := cells.deaths.sum() / unit / cells.used.any(axis=0).sum()) < _FEW_DEATHS:
+        notes.append(
+            f"About {number(yearly, 0)} deaths a year are few for a model of populations. For a portfolio, "
+            "fit its population and graduate: `mortdb build best-estimate --data REF --set insured=REF`."
+        )
     if first := first_column(cells):
         notes.append(
             f"There is nothing to fit before {cells.years[first]}. Its rates are carried back at the "
