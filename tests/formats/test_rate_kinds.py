@@ -139,6 +139,12 @@ HINTED = {
         lines("age,source,q male", lambda x: f"{x},{'AB'[x > 80]}x,{men(x)}"),
         {},
     ),
+    "unknown age header above two rows": (
+        "Attained,Male,,Female,\n"
+        + lines(",Death probability,Lives,Death probability,Lives", lambda x: f"{x},{men(x)},9,{q(x)},9"),
+        {},
+    ),
+    "a blend in the header": (lines("age,q 80% male", lambda x: f"{x},{q(x)}"), {}),
     "a blend": (xtbml(YS, name="Simulated (80% Male Blend)"), {}),
 }
 
@@ -147,7 +153,10 @@ HINTED = {
 def test_a_hint_that_is_followed_leads_to_the_right_rates(cli, kind):
     follow_hints(cli, *HINTED[kind])
     rows = {row["sex"]: row["q"] for row in cli("table x@1 --year 2025 --ages 65 --format json").json}
-    assert rows == {"unisex": q(65)} if kind == "a blend" else rows["male"] == men(65)
+    if "blend" in kind:
+        assert rows == {"unisex": q(65)}
+    else:
+        assert rows["male"] == men(65)
 
 
 def test_stacked_headers_in_another_language_are_read_with_map_and_the_hinted_selection(read):
@@ -183,6 +192,8 @@ NOT_RATES = {
     "has factors, by its title and": "Improvements, men\n" + lines("age,value", lambda x: f"{x},0.015"),
     "may be factors or chances of survival": lines("age,men", lambda x: f"{x},{factors(x)}", LIFE),
     "chances of survival": lines("age,men", lambda x: f"{x},{1 - men(x)}", LIFE),
+    "has about 90": lines("age,men", lambda x: f"{x},90", LIFE),
+    "select table by age at entry": lines("age,q[x],qx+1", lambda x: f"{x},{men(x) / 2},{men(x + 1)}"),
     'holds "Projection Scale"': soa_export(ULTIMATE, kind="Projection Scale"),
     "is a blend of the sexes": soa_export(ULTIMATE, name="Table D (50% Male)"),
     "says that the figures are monthly": by_sex("age,monthly q female,monthly q male", 1 / 12),

@@ -91,7 +91,7 @@ def _fractions(
     notes = []
     # An export says what it is, and cells such as "1.5 %" have been made fractions already.
     if not marked and (settings.unit or not is_export):
-        if not settings.unit and values[given].max() <= 1:
+        if not settings.unit:
             _refuse_factors(table, ages[given], values[given], _units(table))
         with at(table.name):
             unit, note = units.rate_unit(ages[given], values[given], measure, _units(table), settings.unit)
@@ -117,7 +117,7 @@ def _refuse_factors(table: Table, ages: Array, values: Array, stated: Sequence[s
         return
     if (typical := float(np.median(young))) > _NOT_MORTALITY:
         raise InputError(
-            f"{table.name} has about {typical:.2g} at the ages up to 70, and the figures do not rise with "
+            f"{table.name} has about {typical:.6g} at the ages up to 70, and the figures do not rise with "
             f"age. They may be factors or chances of survival. {_FACTORS_REMEDY}"
         )
 
@@ -224,6 +224,11 @@ def _noting_unread(table: Table, unread: Sequence[str]) -> Table:
 
 def _several_columns(table: Table, headers: Sequence[str]) -> str:
     start = f"{table.name} has several columns that could be the rates: {listed(headers)}."
+    if any("[x]" in header for header in headers) and any("+" in header for header in headers):
+        return (
+            f"{start} It is a select table by age at entry, and a basis has no time since entry. Save the "
+            "ultimate rates by attained age in a file of their own."
+        )
     if all(_SELECT_COLUMN.search(labels.fold(header)) for header in headers):
         return f"{start} It is a select table. {shapes.select_remedy('measure', headers[-1])}"
     remedy = f"Choose one, as in --select {words.argument(f'measure={headers[-1]}')}."

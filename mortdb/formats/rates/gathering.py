@@ -150,6 +150,11 @@ def file_sex(name: str, title: str, given: str | None) -> tuple[str, list[str]]:
 
 
 def _sexes(table: Table, given: str | None, default: str | None) -> tuple[Table, list[str]]:
+    blends = list(filter(words.is_blend, table.columns.labels if table.columns else ()))
+    if blends and only_label(table, "sex"):
+        # The sex in such a header is only the larger part.
+        dimensions = {name: dimension for name, dimension in table.dimensions.items() if name != "sex"}
+        table = replace(table, dimensions=dimensions, title=blends[0])
     if "sex" not in table.dimensions:
         if default and not words.sex(table.title):
             return table, [default] * len(table)

@@ -22,8 +22,9 @@ _LAST_JUDGED_YEAR = 2060
 # Men's mortality over women's, at adult ages. Real tables lie within about 1-3.
 _SEX_RATIOS = (1 / 3, 5)
 # A step from one age to the next is a fault when it is this factor, and this many times the steps around it.
-_CHILD_STEP, _ADULT_STEP, _ROUGHNESS = 4, 2.5, 8
-_ADULT_AGE = 30
+# Children and the very old have few deaths, and need the larger factor.
+_STEP, _STEP_WITH_FEW_DEATHS, _ROUGHNESS = 2.5, 5, 8
+_MANY_DEATHS = range(30, 90)
 _NEIGHBOURS = 8
 _YEAR_FACTOR = 4
 _ENDING_AGE, _ENDING_Q = 95, 0.9
@@ -174,7 +175,7 @@ def _breaks(ages: NDArray[np.intp], hazard: Array) -> Array:
     """
     steps = np.diff(_logs(hazard), axis=0)
     steps[ages[:-1] < 2] = np.nan  # Mortality falls steeply after birth.
-    factors = np.where(ages[:-1] < _ADULT_AGE, _CHILD_STEP, _ADULT_STEP)[:, None]
+    factors = np.where(np.isin(ages[:-1], _MANY_DEATHS), _STEP, _STEP_WITH_FEW_DEATHS)[:, None]
     breaks = np.zeros_like(steps)
     for row, column in np.argwhere(np.abs(steps) > np.log(factors)).tolist():
         near = slice(max(row - _NEIGHBOURS, 0), row + _NEIGHBOURS + 1)
@@ -191,7 +192,7 @@ def _spikes(figures: _Figures, name: str) -> Iterator[Finding]:
         breaks = _breaks(figures.ages, hazard)
         if not breaks.any():
             continue
-        columns = breaks.any(axis=0)
+        columns = np.asarray(breaks.any(axis=0))
         steps = breaks[:, int(columns.argmax())]
         row = int(np.flatnonzero(steps)[0])
         age, factor = figures.ages[row + 1], significant(np.exp(steps[row]), 2)
@@ -199,7 +200,7 @@ def _spikes(figures: _Figures, name: str) -> Iterator[Finding]:
         what = f"The rate at age {age} is {factor} times that at {age - 1}"
         if is_one_age:
             what += f", and out of line with that at {age + 1} too"
-        further = breaks.any(axis=1)
+        further = np.asarray(breaks.any(axis=1))
         further[row : row + 2] = False
         if further.any():
             what += f"; there are such steps also at age {_few(figures.ages[1:][further])}"

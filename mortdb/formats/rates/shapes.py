@@ -44,7 +44,9 @@ def refuse_unnamed_ages(grid: Grid, options: ReadOptions) -> None:
         return
     for number, row in enumerate(top[:-1]):
         for position, cell in enumerate(row[:12]):
-            header, below = cell_text(cell), cell_text(cell_at(top[number + 1], position))
+            # The header may stand in the upper of two or three rows.
+            under = (cell_text(cell_at(lower, position)) for lower in top[number + 1 : number + 4])
+            header, below = cell_text(cell), next(filter(None, under), "")
             is_above_ages = header and not labels.parse_age(header) and labels.parse_age(below)
             if is_above_ages and _holds_ages(grid.rows[number + 1 :], position):
                 raise InputError(

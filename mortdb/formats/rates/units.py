@@ -34,7 +34,8 @@ def as_fractions(values: Array, unit: str) -> Array:
 
 def usual_hazard(ages: Array) -> Array:
     """A round Makeham law with infant deaths, which real tables are measured against."""
-    return 0.0003 + 1.5e-5 * np.exp(0.103 * np.minimum(ages, 105)) + 0.004 * (ages == 0)
+    law = 0.0003 + 1.5e-5 * np.exp(0.103 * np.minimum(ages, 105))
+    return np.where(ages == 0, law + 0.004, law)
 
 
 def _level(ages: Array, values: Array, measure: str) -> tuple[float, float]:

@@ -43,6 +43,7 @@ _SEX_WORD = r"(?:fe)?males?|(?:wo)?men|kvinnor|man|kvinder|maend|kvinner|menn"
 _BLEND = re.compile(
     rf"(?<![0-9.,])[1-9][0-9]?(?:[.,][0-9]+)? ?(?:%|per ?cent|procent) ?(?:{_SEX_WORD})\b"
     rf"|\b(?:{_SEX_WORD})[ -]blend\b|\b(?:sex|gender)[ -]blended"
+    rf"|\bblend.*\b(?:{_SEX_WORD}) [1-9][0-9]? ?%"
 )
 _FACTORS = re.compile(r"\b(?:factors?|faktor\w*|ratios?|multipliers?|improvements?)\b|forbedring|forbattring")
 _NOTES = re.compile(
