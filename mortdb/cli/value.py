@@ -67,9 +67,18 @@ def _screen(result: service.PortfolioValue) -> Iterator[str]:
         if len(decades) > 1:
             rows.append((sex, "all", *totals))
     yield _table(Rows(("sex", "born", "amount", "liability"), rows))
-    for table in (result.cash_flows, result.sensitivities):
-        if table is not None:
-            yield _table(table)
+    if result.cash_flows is not None:
+        yield _table(_without_empty_tail(result.cash_flows))
+    if result.sensitivities is not None:
+        yield _table(result.sensitivities)
+
+
+def _without_empty_tail(flows: Rows) -> Rows:
+    """The last decades of a life table pay too little to show."""
+    payments = flows.column("payment")
+    smallest = 0.5 if max(payments) >= 1000 else 0.005
+    last = max((row for row, payment in enumerate(payments) if payment >= smallest), default=0)
+    return Rows(flows.columns, flows.rows[: last + 1])
 
 
 def _table(rows: Rows) -> str:

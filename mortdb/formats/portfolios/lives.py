@@ -69,7 +69,7 @@ class LifeReader:
                 raise InputError(f"{place}: the cell is not a birth year such as 1960. Correct it.")
             return years
         if "birth_date" not in rows.fields:
-            return _years_of(self._from_personal_numbers().birth)
+            return _years_of(self._from_personal_numbers().birth.astype(np.intp))
         days = self.days("birth_date")
         if "personal_number" in rows.fields and (days == NEVER).any():
             is_usable = self.identities.valid & ~self.identities.century_unclear

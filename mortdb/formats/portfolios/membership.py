@@ -37,7 +37,8 @@ class Membership:
 
     @property
     def in_force(self) -> Flags:
-        return ~np.logical_or.reduce(list(self.left_out.values()))
+        is_out: Flags = np.logical_or.reduce(list(self.left_out.values()))
+        return ~is_out
 
 
 def membership(reader: LifeReader, unread: list[int]) -> Membership:

@@ -16,6 +16,7 @@ from mortdb.actuarial.recipes.recipe_changes import Plain, RecipeChange, source_
 from mortdb.actuarial.terms import Array
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
+from mortdb.services.bases.soundness import true_causes
 from mortdb.services.calculations.divisors import CurveGiven, chosen_capital
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import Valuation, movement, valuation
@@ -96,6 +97,7 @@ def compare_versions(
     recipes = [unfolded(catalogue, name)[1].plain() for name in names]
     path = changes(recipes[0], recipes[1], catalogue.inputs)
     stops = attribute(recipes[0], path, catalogue.inputs, terms.value, (start, end))
+    stops = true_causes(catalogue, names, stops)
     values = [start, *(value for _, value in stops)]
     attribution = [
         (order, cause, before, after, after - before, (after - before) / start if start else None)
