@@ -41,15 +41,18 @@ def _by_column(large: LargeFile, options: ReadOptions) -> Table | None:
         sampled, _, _ = _body(grid, header, values)
     except InputError:
         return None
-    if sampled != list(range(header.rows.stop, len(grid.rows))) or not all(c.header for c in header.columns):
+    if sampled != list(range(header.rows.stop, len(grid.rows))):
         return None
     first = grid.lines[sampled[0]]
     width = max(filled(grid.rows[number])[-1] for number in header.rows) + 1
     if (body := large.body(first, width, header.columns, options.decimal)) is None:
         return None
-    by_row, by_column = np.divmod(np.arange(len(body.cells)), len(values))
-    dimensions = [dimension.take(by_row) for dimension in body.labels]
-    dimensions += [dimension.take(by_column) for dimension in _across(values, header, options)]
+    headers = Dimension.of("", (column.header for column in values))
+    *across, columns = (
+        replace(axis, index=np.tile(axis.narrowed().index, body.rows))
+        for axis in (*_across(values, header, options), headers)
+    )
+    dimensions = [replace(axis, index=np.repeat(axis.index, len(values))) for axis in body.labels] + across
     return Table(
         grid.source,
         grid.format,
@@ -57,10 +60,10 @@ def _by_column(large: LargeFile, options: ReadOptions) -> Table | None:
         name_dimensions(dimensions, grid.source, options),
         body.cells,
         title=" ".join(map(_sentence, grid.rows[: header.rows.start])),
-        remarks=(_describe(grid, header, first, first + body.rows - 1, body.decimal),),
-        decimal=body.decimal,
-        lines=by_row + first,
-        columns=Dimension.of("", (column.header for column in values)).take(by_column),
+        remarks=(_describe(grid, header, first, first + body.rows - 1, body.cells.decimal),),
+        decimal=body.cells.decimal,
+        lines=np.repeat(np.arange(first, first + body.rows), len(values)),
+        columns=columns,
     )
 
 

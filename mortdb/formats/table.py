@@ -50,7 +50,9 @@ def read_tables(files: Sequence[Readable], options: ReadOptions | None = None) -
     tables = [_read(load(file), options) for file in files]
     if options.decimal and len(tables) > 1:
         # The flag is for the file that needs it. Another may show a mark of its own.
-        tables = [replace(table, decimal=infer_decimal(table.cells) or table.decimal) for table in tables]
+        tables = [
+            replace(table, decimal=infer_decimal(table.distinct_cells()) or table.decimal) for table in tables
+        ]
     for name, wanted in options.selections().items():
         if tables and not any(table.find_dimension(name) for table in tables):
             raise InputError(

@@ -102,7 +102,8 @@ class LabelledCounts:
     def counts(self) -> Counts:
         """Each sex and year may end in an open group of its own. They are joined at the lowest."""
         end, is_part = self._open_ages(), self.is_counted()
-        parts = [self._gather(np.flatnonzero(is_part & (end == age)), age >= 0) for age in np.unique(end)]
+        starts = np.flatnonzero(np.bincount(end + 1)) - 1
+        parts = [self._gather(np.flatnonzero(is_part & (end == age)), age >= 0) for age in starts]
         return replace(join(parts), place=self.place)
 
     def _gather(self, chosen: Index, is_open: bool) -> Counts:
@@ -110,8 +111,9 @@ class LabelledCounts:
         chosen = chosen[np.argsort(self.numbers[chosen])]
         ages, years = (range(axis[chosen].min(), axis[chosen].max() + 1) for axis in (self.ages, self.years))
         is_stated = self.table.is_stated()
+        cells = (self.ages.astype(np.intp) - ages.start) * len(years) + self.years - years.start
         layers = {}
-        for number in np.unique(self.sexes[chosen]).tolist():
+        for number in np.flatnonzero(np.bincount(self.sexes[chosen])).tolist():
             sex, of_sex = SEXES[number], chosen[self.sexes[chosen] == number]
             layers[sex] = np.empty((3, len(ages), len(years)))
             for layer, values, figures in (
@@ -119,9 +121,7 @@ class LabelledCounts:
                 (AFTER, of_sex[self.borders[of_sex] >= 0], self.numbers),
                 (STATED, of_sex[is_stated[of_sex]], is_stated),
             ):
-                rows = self.ages[values].astype(np.intp) - ages.start
-                cell = rows * len(years) + self.years[values] - years.start
-                size = len(ages) * len(years)
+                cell, size = cells[values], len(ages) * len(years)
                 sums = np.where(
                     np.bincount(cell, minlength=size), np.bincount(cell, figures[values], size), np.nan
                 )

@@ -75,7 +75,7 @@ def _stated_total(table: Table, name: str) -> str | None:
     if dimension.total in dimension.labels:
         return dimension.total
     if _is_region(table, name) or is_area(name):
-        return areas.whole_country(dimension, _sums(table, name), NOISE)
+        return areas.whole_country(dimension, table.sums(name), NOISE)
     return None
 
 
@@ -119,12 +119,6 @@ def _cells(table: Table, name: str) -> Index:
     return keys([axis for key, axis in table.dimensions.items() if key != name], len(table))
 
 
-def _sums(table: Table, name: str) -> dict[str, float]:
-    dimension = table.dimensions[name]
-    sums = np.bincount(dimension.index, np.nan_to_num(table.numbers()))
-    return dict(zip(dimension.labels, sums.tolist(), strict=True))
-
-
 def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
     """Whether each of one label's figures is the sum of those of some others, and not by chance."""
     dimension, cell, numbers = table.dimensions[name], _cells(table, name), np.nan_to_num(table.numbers())
@@ -147,7 +141,7 @@ def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
 
 def _grand_total(table: Table, name: str) -> str | None:
     """The label that covers all the others, known by its name or by its figures."""
-    sums, named = _sums(table, name), named_totals(table, name)
+    sums, named = table.sums(name), named_totals(table, name)
     if not named:
         largest = max(sums, key=sums.__getitem__)
         others = [label for label in sums if label != largest and sums[label]]
@@ -177,7 +171,7 @@ def _subtotals(table: Table, name: str) -> list[str]:
 
     The smallest go first, so that a region is tried against municipalities once its provinces are gone.
     """
-    sums = _sums(table, name)
+    sums = table.sums(name)
     left = [label for label in sums if sums[label]]
     if len(left) > _MOST_LABELS:
         return []
@@ -197,7 +191,7 @@ def _subtotals(table: Table, name: str) -> list[str]:
 
 
 def _check_is_largest(table: Table, name: str, total: str) -> None:
-    sums = _sums(table, name)
+    sums = table.sums(name)
     if sums[largest := max(sums, key=sums.__getitem__)] > NOISE * sums[total]:
         raise InputError(
             f"{table.name}: {name} {quoted(total)} looks like a total, but {quoted(largest)} "

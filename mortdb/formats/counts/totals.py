@@ -42,6 +42,8 @@ def _drop(table: Table, name: str, dropped: list[str], why: str = "as a total") 
 
 def _without_grand_totals(table: Table) -> Table:
     """Drop a row that says "Total" in one column and leaves the age or year empty."""
+    if "" not in (*table.dimensions["age"].labels, *table.dimensions["year"].labels):
+        return table
     is_sum = np.zeros(len(table), dtype=bool)
     for name, dimension in table.dimensions.items():
         is_sum |= dimension.has(totals_of(table, name))

@@ -12,13 +12,12 @@ import numpy as np
 
 from mortdb.formats import limits
 from mortdb.formats.cells import text, workbook
-from mortdb.formats.cells.numbers import infer_decimal
 from mortdb.formats.grid import Grid, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables.headers import Column
 from mortdb.formats.tables.labelled import Dimension
-from mortdb.formats.tables.packed import Packed
+from mortdb.formats.tables.packed import Packed, encoded
 
 # Below this, importing pyarrow takes longer than it saves.
 FEWEST_BYTES = 2**21
@@ -33,7 +32,6 @@ class Body:
     rows: int
     labels: Sequence[Dimension]
     cells: Packed
-    decimal: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +51,11 @@ class LargeFile:
         if separator == " " or not separator.isascii():
             return None
         limits.check_cells(source.name, content.count("\n") + content.count(separator))
-        data = content.rstrip("\r\n").encode(errors="replace")
-        *head, rest = data.split(b"\n", _HEAD_LINES)
-        lines = [*head, rest.rpartition(b"\n")[2]]
+        data = content.encode(errors="replace")
+        del content
+        data = data.rstrip(b"\r\n")
+        head = data[:FEWEST_BYTES].split(b"\n", _HEAD_LINES)[:-1]
+        lines = [*head, data[data.rfind(b"\n") + 1 :]]
         if len(head) < _HEAD_LINES or any(line.count(b'"') % 2 for line in lines):
             return None
         sample = Source(source.name, b"\n".join(lines))
@@ -67,22 +67,23 @@ class LargeFile:
         table = self._parsed(line, width)
         if table is None:
             return None
+        if not columns[0].header and _numbers_the_rows(table[columns[0].position]):
+            columns = columns[1:]
+        if not all(column.header for column in columns):
+            return None
         labels = [_labels(table[column.position], column) for column in columns if not column.holds_values]
         values = [table[column.position] for column in columns if column.holds_values]
         rows = table.num_rows
-        texts, index = _encoded([chunk for column in values for chunk in column.chunks])
+        texts = _joined([chunk for column in values for chunk in column.chunks])
         del table, values
-        cells = Packed(texts.to_numpy(zero_copy_only=False), index.reshape(-1, rows).T.ravel())
-        decimal = decimal or infer_decimal(cells.texts)
-        cells.plain[decimal] = plain = _plain_numbers(texts, decimal)
-        unusual = np.flatnonzero(np.isnan(plain))
-        cells.texts[unusual] = [cell.strip() for cell in cells.texts[unusual]]
+        index = np.arange(len(texts), dtype=np.int32).reshape(-1, rows).T.ravel()
+        cells = Packed.of(texts, index, decimal)
         filled = [dimension for dimension in labels if dimension]
-        if len(filled) < len(labels) or not _is_plain(cells.texts[unusual]):
+        if len(filled) < len(labels) or not _is_plain(cells.unusual(cells.decimal)[1]):
             return None
         if not cells.is_stated().reshape(rows, -1).any(axis=1).all():
             return None
-        return Body(rows, filled, cells, decimal)
+        return Body(rows, filled, cells)
 
     def _parsed(self, line: int, width: int) -> Any:
         import pyarrow as pa
@@ -105,37 +106,26 @@ class LargeFile:
         return table if table.num_rows == self.data.count(b"\n", start) + 1 else None
 
 
-def _encoded(chunks: Sequence[Any]) -> tuple[Any, Any]:
-    """The distinct texts, and each cell's place among them."""
+def _joined(chunks: Sequence[Any]) -> Any:
     import pyarrow as pa
-    import pyarrow.compute as pc
 
     # Arrow's own pool would hold on to the memory.
-    pool = pa.system_memory_pool()
-    encoded = pc.dictionary_encode(pa.concat_arrays(chunks, pool), memory_pool=pool)
-    return encoded.dictionary, np.frombuffer(encoded.indices.buffers()[1], np.int32, len(encoded))
+    return pa.concat_arrays(chunks, pa.system_memory_pool())
 
 
-def _is_plain(texts: Any) -> bool:
+def _numbers_the_rows(cells: Any) -> bool:
+    """Whether this is the index that R and pandas write before each row."""
+    import pyarrow.compute as pc
+
+    return bool(pc.all(pc.ascii_is_decimal(cells)).as_py()) and len(cells.unique()) == len(cells) > _HEAD_LINES
+
+
+def _is_plain(texts: Sequence[str]) -> bool:
     return not any(cell.startswith("# ") or any(mark in cell for mark in _UNUSUAL) for cell in texts)
 
 
 def _labels(cells: Any, column: Column) -> Dimension | None:
-    distinct, index = _encoded(cells.chunks)
-    texts = [label.strip() for label in distinct.to_pylist()]
+    texts, index = encoded(_joined(cells.chunks))
     if not all(texts) or column.header in texts or not _is_plain(texts):
         return None
-    return Dimension(column.header, texts, index.astype(np.intp)).relabelled(texts)
-
-
-def _plain_numbers(texts: Any, decimal: str | None) -> Any:
-    """The number of each text that is only digits and the decimal mark, and NaN for the others."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    fraction = f"(?:[{decimal}][0-9]+)?" if decimal else ""
-    is_plain = pc.match_substring_regex(texts, f"^[0-9]{{1,15}}{fraction}$")
-    plain = pc.cast(pc.replace_substring(texts.filter(is_plain), ",", "."), pa.float64())
-    numbers = np.full(len(texts), np.nan)
-    numbers[is_plain.to_numpy(zero_copy_only=False)] = plain.to_numpy()
-    return numbers
+    return Dimension(column.header, texts, index.astype(np.intp)).relabelled(texts).narrowed()

@@ -49,9 +49,17 @@ class Dimension:
     def take(self, chosen: Index) -> "Dimension":
         index = self.index[chosen]
         is_used = np.bincount(index, minlength=len(self.labels)) > 0
+        if is_used.all():
+            return replace(self, index=index)
         return replace(
-            self, labels=list(compress(self.labels, is_used)), index=(np.cumsum(is_used) - 1)[index]
+            self,
+            labels=list(compress(self.labels, is_used)),
+            index=(np.cumsum(is_used) - 1).astype(index.dtype)[index],
         )
+
+    def narrowed(self) -> "Dimension":
+        """The same in less memory, for a large table."""
+        return replace(self, index=self.index.astype(np.min_scalar_type(-len(self.labels))))
 
     def relabelled(self, texts: Sequence[str]) -> "Dimension":
         """Give each label a new text. Those that get the same one are merged."""
@@ -175,15 +183,21 @@ class Table:
             return self.cells.numbers(self.place, self.decimal, nil=nil, percent=percent)
         return read_numbers(self.cells, self.place, self.decimal, nil=nil, percent=percent)
 
-    def distinct_cells(self) -> Sequence[Cell]:
+    def distinct_cells(self) -> Iterable[Cell]:
         """Each cell's content at least once, in the order of the file."""
-        return self.cells.used() if isinstance(self.cells, Packed) else self.cells
+        return self.cells.distinct() if isinstance(self.cells, Packed) else self.cells
 
     def is_stated(self) -> NDArray[np.bool_]:
         """Which values have a number or a symbol."""
         if isinstance(self.cells, Packed):
             return self.cells.is_stated()
         return np.array([cell != "" for cell in self.cells], dtype=bool)
+
+    def sums(self, name: str) -> dict[str, float]:
+        """The sum of the known values under each of a dimension's labels."""
+        dimension, numbers = self.dimensions[name], self._counts
+        sums = np.bincount(dimension.index, np.where(np.isnan(numbers), 0, numbers), len(dimension.labels))
+        return dict(zip(dimension.labels, sums.tolist(), strict=True))
 
     def dimension(self, name: str) -> Dimension:
         if name not in self.dimensions:
