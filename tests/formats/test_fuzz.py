@@ -10,10 +10,11 @@ from mortdb.errors import InputError
 from mortdb.formats.by_age import read_by_age
 from mortdb.formats.pairs import read_curve, read_liability
 from mortdb.formats.portfolio import read_portfolio
+from mortdb.storage.datasets import fingerprint
 from tests.formats import test_home_made
 from tests.formats.test_counts import by_region, most, most_but_some, some, tenth, whole
 from tests.formats.test_layouts import BOTH, DEATHS
-from tests.support.count_files import PC_AXIS, json_stat, read, source
+from tests.support.count_files import CLEAN, PC_AXIS, json_stat, read, source
 
 PIECES = [
     *'",;\t\n\r -+.=()[]{}\0', "", "..", "0", "1", "100+", "2020", "2020Q1", "1925+", "1e308", "9" * 400,
@@ -67,13 +68,24 @@ def outcome(data, chance):
 
 @pytest.mark.parametrize("kind", SAMPLES)
 def test_a_damaged_file_is_read_or_refused_in_one_clear_line(kind):
-    chance = random.Random(kind)
+    chance, messages = random.Random(kind), []
     for _ in range(600 if kind == "csv" else 200):
         data = damaged(source(chance.choice(SAMPLES[kind])).data, chance)
         message = outcome(data, chance)
         assert message.isprintable(), data
         assert message.endswith("."), data
         assert len(message) < 1000, data
+        messages.append(message)
+    # A reader that refused everything, or nothing, would pass the rest. No workbook survives damage.
+    assert messages.count("read.") < 0.8 * len(messages)
+    assert messages.count("read.") >= (0 if kind == "xlsx" else 3)
+
+
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_each_sample_is_read_before_it_is_damaged(kind):
+    for content in SAMPLES[kind]:
+        data = read(content) if content in BOTH.values() else read(deaths=content)
+        assert fingerprint(data) == fingerprint(CLEAN)
 
 
 @pytest.mark.parametrize("reader", SMALL_FILES)

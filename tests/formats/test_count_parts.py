@@ -1,0 +1,172 @@
+"""Only parts are summed, as the labels and the figures show. All the figures are made up."""
+
+import random
+import re
+import string
+
+import numpy as np
+import pytest
+
+from mortdb.errors import InputError
+from mortdb.storage.datasets import fingerprint
+from tests.support.count_files import CELLS, CLEAN, deaths, exposure, read
+
+
+def by(header, groups):
+    """Each label has a function from a cell's clean deaths and exposure to its own."""
+    rows = [
+        [*cell, *label.split("|"), *counts(deaths(*cell), exposure(*cell))]
+        for cell in CELLS
+        for label, counts in groups.items()
+    ]
+    return [["sex", "age", "year", *header.split("|"), "deaths", "exposure"], *rows]
+
+
+def whole(dead, lived):
+    return dead, lived
+
+
+def share(part, more=0):
+    return lambda dead, lived: (int(dead * part) + more, int(lived * part) + 40 * more)
+
+
+def added(*parts):
+    return lambda dead, lived: tuple(np.sum([part(dead, lived) for part in parts], axis=0))
+
+
+def rest(*parts):
+    return lambda dead, lived: tuple(np.subtract((dead, lived), added(*parts)(dead, lived)))
+
+
+def warnings_of(rows, **options):
+    told = []
+    data = read(rows, told=told, **options)
+    return data, [line for line in told if line.startswith("Warning")]
+
+
+A, B, C = share(0.17, 20), share(0.11, -9), share(0.31, 3)
+CAUSES = {"cancer": lambda dead, lived: (300, lived), "other": lambda dead, lived: (dead - 300, lived)}
+MANY = {f"P{number}": share(0.01 + number / 1000, number % 5) for number in range(18)}
+
+
+@pytest.mark.parametrize(
+    ("header", "groups"),
+    [
+        ("product", {"ITP": rest(A), "SAF-LO": A}),
+        ("xyz", {"p": C, "q": rest(A, B, C), "r": A, "s": B}),
+        ("cause", CAUSES),
+        ("Dödsorsak", CAUSES | {"anything": whole}),
+        ("plan", {"ITP1": A, "ITP2": B, "Private": rest(A, B), "Occupational": added(A, B)}),
+        ("plan", {"Pair": added(MANY["P3"], MANY["P16"]), "Rest": rest(*MANY.values()), **MANY}),
+        ("code|name", {"x|One": A, "y|Both": whole, "z|Two": rest(A)}),
+        ("OMRÅDE", {"000": whole, "084": C, "101": B, "082": A}),
+        ("Region", {"01": A, "00": whole}),
+        ("kommunekode", {"000": whole, "101": B}),
+        ("region", {"SSS": whole, "MK01": C}),
+        ("geo", {"SE": whole, "SE1": C, "SE11": B}),
+        ("region", {"00": B, "01": rest(B)}),
+    ],
+)
+def test_what_the_labels_and_figures_settle_is_read_without_a_warning(header, groups):
+    data, warnings = warnings_of(by(header, groups))
+    assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "other", "fault"),
+    [
+        ("xyz", whole, "the same exposure, or nearly"),
+        ("type", lambda dead, lived: (dead * 0.8, lived + 65), "the same exposure, or nearly"),
+        ("Scenario", lambda dead, lived: (dead * 0.8, lived * 1.06), "alternative figures"),
+        ("xyz", lambda dead, lived: (dead * 90_000, lived * 100_000), "different scales"),
+    ],
+)
+def test_what_is_clearly_not_parts_is_refused_and_the_hint_gives_the_right_reading(header, other, fault):
+    rows = by(header, {"p": whole, "q": other})
+    with pytest.raises(InputError, match=fault) as refusal:
+        read(rows)
+    name, label = re.search(r'--select "(\w+)=(\w+)"', str(refusal.value)).groups()
+    assert fingerprint(read(rows, select={name: label})) == fingerprint(CLEAN)
+    assert warnings_of(rows, map={header: "group"})[1] == []
+
+
+def test_causes_under_an_unknown_header_are_named_by_the_user():
+    with pytest.raises(InputError, match='--map "xyz=cause"'):
+        read(by("xyz", CAUSES))
+    assert fingerprint(read(by("xyz", CAUSES), map={"xyz": "cause"})) == fingerprint(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("header", "groups", "doubt"),
+    [
+        ("xyz", {"p": rest(A), "q": A}, '"p" is large enough in every cell to hold "q"'),
+        ("region", {"Svealand": rest(A, B), "Uppsala": A, "Gotland": B}, "large enough in every cell"),
+        ("region", {"084": C, "101": rest(C)}, "levels that may overlap"),
+        ("product", dict.fromkeys("pq", lambda dead, lived: (dead / 2, lived / 2)), "the same exposure"),
+        ("xyz", {"p": share(0.46), "q": rest(share(0.46))}, "large enough|much the same"),
+    ],
+)
+def test_what_may_be_parts_is_summed_with_a_warning_that_the_user_can_silence(header, groups, doubt):
+    data, [warning] = warnings_of(by(header, groups))
+    assert fingerprint(data) == fingerprint(CLEAN)
+    assert warning.startswith("Warning (doubtful-sum): data.csv: summed over")
+    assert re.search(doubt, warning)
+    data, warnings = warnings_of(by(header, groups), map={header: "group"})
+    assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
+
+
+def test_a_union_of_countries_is_not_summed_with_them():
+    with pytest.raises(InputError, match='"EU27_2020", which may overlap.*--select "geo=SE"'):
+        read(by("geo", {"EU27_2020": whole, "SE": A}))
+
+
+def made_up(chance):
+    """A kind of further dimension, and its groups in any order."""
+    sizes = [chance.uniform(0.2, 1) for _ in range(chance.choice([2, 2, 3, 4, 6, 16]))]
+    parts = [share(size / sum(sizes), chance.randint(-5, 5)) for size in sizes[1:]]
+    parts.append(rest(*parts))
+
+    def copy():
+        factor, drift = chance.uniform(0.7, 1.3), chance.choice([0, 0.005, 0.04])
+        return lambda dead, lived: (round(dead * factor), lived * (1 + chance.uniform(-drift, drift)))
+
+    kinds = {
+        "parts": parts,
+        "copies": [whole, *(copy() for _ in range(chance.randint(1, 3)))],
+        "total": [*parts, whole],
+        "noisy total": [*parts, lambda dead, lived: (dead + chance.randint(-3, 3), lived + 3)],
+        "total of more": [*parts[1:], whole],
+        "subtotal": [*parts, added(*parts[:2])],
+        "both": [*parts, added(*parts[:2]), whole],
+    }
+    kind = chance.choice(list(kinds))
+    return kind, chance.sample(kinds[kind], len(kinds[kind]))
+
+
+def test_a_made_up_dimension_never_gives_other_totals_without_a_warning():
+    chance, outcomes = random.Random(14), []
+
+    def word():
+        return "q" + "".join(chance.choices(string.ascii_lowercase, k=6))
+
+    for _ in range(200):
+        kind, groups = made_up(chance)
+        rows = by(word(), {word(): group for group in groups})
+        dead, lived = [row[:-1] for row in rows], [[*row[:-2], row[-1]] for row in rows]
+        files = chance.choice([{"both": rows}, {"deaths": dead, "exposure": lived}, {"deaths": dead}])
+        told = []
+        try:
+            data = read(**files, told=told)
+        except InputError:
+            outcomes.append((kind, "refused"))
+            continue
+        is_right = all(np.allclose(data.counts(sex), CLEAN.counts(sex), rtol=1e-9) for sex in CLEAN.sexes)
+        assert is_right or any(line.startswith("Warning") for line in told) or kind == "noisy total", rows[:9]
+        if kind == "noisy total" and not any(line.startswith("Warning") for line in told):
+            np.testing.assert_allclose(data.counts("unisex"), CLEAN.counts("unisex"), atol=6)
+        outcomes.append((kind, "right" if is_right else "other"))
+    # Refusing everything, or warning of everything, must not pass.
+    for kind in ("parts", "total", "subtotal", "both"):
+        results = [outcome for made, outcome in outcomes if made == kind]
+        assert results.count("right") >= 0.85 * len(results), (kind, results)
+    assert ("copies", "refused") in outcomes
