@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from mortdb._rows import Rows
+from mortdb.actuarial.data.checks import ALWAYS_FAILING
 from mortdb.actuarial.terms import AGE_BASES, SEXES, WEIGHTS
 from mortdb.cli import common
 from mortdb.cli.common import FILE, ages_option, command, format_option, made, sex_option, tell, years_option
@@ -83,7 +84,7 @@ def import_(session: Session, name: str, records: Path | None, form: str, **give
     """Import deaths and exposure as the next version of the dataset NAME.
 
     Give one FILE that has both, or --deaths with --exposure or --population, or --records. The format
-    (CSV, Excel, PC-Axis, JSON-stat, HMD) and the layout are detected.
+    (CSV, Excel, PC-Axis, JSON, Eurostat, HMD) and the layout are detected.
     """
     for key in _FOR_COUNTS if records else _FOR_RECORDS:
         if given.pop(key):
@@ -149,18 +150,20 @@ def show(session: Session, ref: str, cells: bool, form: str, **chosen: str | Non
 @ages_option
 @years_option
 @click.option("--cells", is_flag=True, help="Print each cell concerned.")
+@click.option("--strict", is_flag=True, help="Exit with status 3 for a finding of any kind.")
 @format_option
-def check(session: Session, ref: str, form: str, **chosen: Any) -> None:
-    """Look for gaps, an incomplete last year, the wrong age basis, outliers and odd flows.
+def check(session: Session, ref: str, strict: bool, form: str, **chosen: Any) -> None:
+    """List the import's warnings, and look for gaps, odd rates and the wrong age basis.
 
-    The exit status is 3 if anything is found.
+    The exit status is 3 for a gap, an incomplete last year, the wrong age basis, an outlier or an odd flow.
     """
     findings = data_review.check_dataset(session, ref, **chosen)
     if findings.rows or form != "table":
         common.show(findings, form)
-    if findings.rows:
+    if any(strict or kind in ALWAYS_FAILING for kind in findings.column("kind")):
         click.get_current_context().exit(common.FOUND_SOMETHING)
-    tell("Nothing was found.")
+    if not findings.rows:
+        tell("No cell is concerned." if chosen["cells"] else "Nothing was found.")
 
 
 @command("data diff sweden@1 sweden@2")

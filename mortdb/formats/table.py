@@ -34,7 +34,7 @@ FORMATS = {
         "layout",
     ),
     "eurostat": (r"\w+(?:,\w+)+\\\w+ *\t", "tables.eurostat"),
-    "sdmx-csv": (r'"?(?:DATAFLOW|STRUCTURE)\b.*\bOBS_VALUE\b', "tables.sdmx"),
+    "sdmx-csv": (r'"?(?:DATAFLOW|STRUCTURE)\b.*\bOBS_VALUE\b', "sdmx"),
     "statbank": (r'.*[;,\t]"?INDHOLD\b', "layout"),
 }
 

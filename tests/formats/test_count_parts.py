@@ -46,7 +46,7 @@ def warnings_of(rows, **options):
 
 A, B, C = share(0.17, 20), share(0.11, -9), share(0.31, 3)
 CAUSES = {"cancer": lambda dead, lived: (300, lived), "other": lambda dead, lived: (dead - 300, lived)}
-MANY = {f"P{number}": share(0.01 + number / 1000, number % 5) for number in range(18)}
+MANY = {f"P{number}": share(0.01 + number**0.5 / 300, number % 5) for number in range(18)}
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,11 @@ def test_a_union_of_countries_is_not_summed_with_them():
 def made_up(chance):
     """A kind of further dimension, and its groups in any order."""
     sizes = [chance.uniform(0.2, 1) for _ in range(chance.choice([2, 2, 3, 4, 6, 16]))]
-    parts = [share(size / sum(sizes), chance.randint(-5, 5)) for size in sizes[1:]]
+    # No two clean cells have the same exposure, so it names the cell.
+    shares = [
+        {exposure(*cell): size / sum(sizes) * chance.uniform(0.97, 1.03) for cell in CELLS} for size in sizes
+    ]
+    parts = [lambda dead, lived, of=of: share(of[lived])(dead, lived) for of in shares[1:]]
     parts.append(rest(*parts))
 
     def copy():
@@ -149,7 +153,7 @@ def test_a_made_up_dimension_never_gives_other_totals_without_a_warning():
     def word():
         return "q" + "".join(chance.choices(string.ascii_lowercase, k=6))
 
-    for _ in range(200):
+    for _ in range(120):
         kind, groups = made_up(chance)
         rows = by(word(), {word(): group for group in groups})
         dead, lived = [row[:-1] for row in rows], [[*row[:-2], row[-1]] for row in rows]

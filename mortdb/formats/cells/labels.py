@@ -71,7 +71,8 @@ DIMENSIONS = vocabulary(
 )
 # Their labels are often codes, which must not be taken for counts.
 OTHER_DIMENSIONS = vocabulary(
-    region="område, omraade, län, kommun, kommune, fylke, county, municipality",
+    region="område, omraade, län, kommun, kommune, fylke, county, municipality, region code, regionkod, "
+    "regionskode, länskod, kommunkod, kommunekode, kommunenummer, områdekode, county code, municipality code",
     country="land, geo",
     marital_status="civilstånd, civilstand, sivilstand",
     month="månad, måned",

@@ -15,6 +15,7 @@ FEWEST_FIGURES = 3
 NOISE = 1.05
 ROUNDING = 1e-3
 
+_FEWEST_DEATHS = 30
 _MOST_FIGURES = 500_000
 _MOST_TRIED_IN_FULL = 12
 _MOST_SOLVED = 400
@@ -53,9 +54,9 @@ class Figures:
         """Whether there is so much that distinct groups of people would not agree by chance."""
         return len(self.cells) >= FEWEST_FIGURES and bool(np.median(self.cells.max(axis=1)) >= 10)
 
-    def adds_up(self, whole: int, parts: Sequence[int]) -> bool:
+    def adds_up(self, whole: int, parts: Sequence[int], tolerance: float = ROUNDING) -> bool:
         figures = self.cells[:, whole]
-        is_close = np.allclose(figures, self.cells[:, parts].sum(axis=1), ROUNDING, 0.05)
+        is_close = np.allclose(figures, self.cells[:, parts].sum(axis=1), tolerance, 0.05)
         return bool(is_close and np.isclose(self.sums[whole], self.sums[parts].sum(), ROUNDING, 0.05))
 
     def are_shares(self, whole: int, parts: Sequence[int]) -> bool:
@@ -77,10 +78,11 @@ class Figures:
         return len(others) >= FEWEST_FIGURES and bool(np.mean(others > 0) >= 0.8)
 
 
-def sums_of_others(measures: Sequence[Figures]) -> Iterator[tuple[int, list[int]]]:
-    """Each label whose figures in the first measure are the sums of two or more others', and those others.
+def sums_of_others(measures: Sequence[Figures]) -> Iterator[tuple[int, list[int], bool]]:
+    """Each label whose figures in the first measure are the sums of two or more others'.
 
-    The smallest come first, and one that is found is not offered as a part of the next.
+    With it come those others, and whether it is beyond doubt their subtotal. The smallest come first, and a
+    subtotal is not offered as a part of the next.
     """
     first = measures[0]
     order = [column for column in np.argsort(first.sums, kind="stable").tolist() if first.sums[column]]
@@ -98,11 +100,29 @@ def sums_of_others(measures: Sequence[Figures]) -> Iterator[tuple[int, list[int]
             columns = [order.index(part) for part in parts]
             weights = np.linalg.lstsq(triangle[:, columns], triangle[:, position], rcond=None)[0]
             candidates = [[part for part, weight in zip(parts, weights, strict=True) if weight > 0.5]]
-        matches = [subset for subset in candidates if len(subset) > 1 and first.adds_up(whole, subset)]
-        if matches and np.count_nonzero(first.cells[:, whole]) >= FEWEST_FIGURES:
-            yield whole, max(matches, key=lambda subset: sum(m.adds_up(whole, subset) for m in measures))
-        else:
+        matches = [
+            subset
+            for subset in candidates[:_MOST_CANDIDATES]
+            if len(subset) > 1 and first.adds_up(whole, subset)
+        ]
+        if np.count_nonzero(first.cells[:, whole]) < FEWEST_FIGURES:
+            matches = []
+        certain = [subset for subset in matches if _is_subtotal(measures, whole, subset)]
+        if matches:
+            yield whole, (certain or matches)[0], bool(certain)
+        if not certain:
             parts.append(whole)
+
+
+def _is_subtotal(measures: Sequence[Figures], whole: int, parts: Sequence[int]) -> bool:
+    """Exposure may be rounded, but deaths must add up exactly, and be too many to do so by chance."""
+    last = measures[-1]
+    return (
+        all(measure.adds_up(whole, parts) for measure in measures)
+        and last.adds_up(whole, parts, 1e-9)
+        and bool(last.sums[whole] >= _FEWEST_DEATHS)
+        and not all(measure.are_shares(whole, parts) for measure in measures)
+    )
 
 
 def _subsets(sums: Array, whole: int, parts: Sequence[int]) -> list[list[int]]:

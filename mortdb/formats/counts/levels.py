@@ -128,7 +128,8 @@ def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
     if np.count_nonzero(figures) < FEWEST_FIGURES or not np.allclose(figures, others, ROUNDING, 0.05):
         return False
     # Figures that were shared out by a key, such as 20, 30 and 50 %, add up too.
-    is_share = np.allclose(figures * first.sum() / figures.sum(), first, ROUNDING, 0.05)
+    is_exact = np.allclose(figures, others, 1e-9, 0.05)
+    is_share = np.allclose(figures * first.sum() / figures.sum(), first, ROUNDING, 0.05 if is_exact else 1)
     if _width(whole) > _Width.PLAIN or not is_share:
         return True
     if subject_of(table, [name]) is Subject.DECLARED_PARTS:

@@ -4,7 +4,7 @@ What is clearly not parts is refused or left out. What may or may not be is summ
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -105,8 +105,10 @@ class _View:
         is_first = np.zeros(len(self.table), dtype=bool)
         is_first[order[np.unique(self.cells()[order], return_index=True)[1]]] = True
         table = self.table.where(is_first)
-        for name in _aliases(self.table, self.name):
-            table = table.with_dimension(name, Dimension(name, [labels.TOTAL], np.zeros(len(table), np.intp)))
+        causes = _aliases(self.table, self.name)
+        table = replace(
+            table, dimensions={k: axis for k, axis in table.dimensions.items() if k not in causes}
+        )
         return table.remark(f"took the exposure once, as it is the same for each {self.name}")
 
 
@@ -188,11 +190,8 @@ class _Judge:
 
     def _subtotals(self) -> tuple[list[int], str | None]:
         subtotals, doubt = [], None
-        for whole, parts in sums_of_others(self.measures):
-            adds_up = all(measure.adds_up(whole, parts) for measure in self.measures)
-            are_shares = all(measure.are_shares(whole, parts) for measure in self.measures)
-            # Three small groups with a death here and there can add up by chance.
-            if adds_up and not are_shares and self.lead.sums[whole] >= 30:
+        for whole, parts, is_certain in sums_of_others(self.measures):
+            if is_certain:
                 subtotals.append(whole)
             else:
                 doubt = f"{self._named([whole])} has the {self.what} of {self._named(parts)} together"

@@ -117,7 +117,9 @@ def _numbers_the_rows(cells: Any) -> bool:
     """Whether this is the index that R and pandas write before each row."""
     import pyarrow.compute as pc
 
-    return bool(pc.all(pc.ascii_is_decimal(cells)).as_py()) and len(cells.unique()) == len(cells) > _HEAD_LINES
+    return (
+        bool(pc.all(pc.ascii_is_decimal(cells)).as_py()) and len(cells.unique()) == len(cells) > _HEAD_LINES
+    )
 
 
 def _is_plain(texts: Sequence[str]) -> bool:

@@ -92,12 +92,14 @@ def _main_row(grid: Grid, options: ReadOptions) -> int:
         start, below = spans[number][0], number + 1
         while below < len(rows) and spans[below][0] == start:
             below += 1
-        return names(below) and spans[below][-1] >= end
+        # Directly under years or sexes, a row with one word for each of them gives their units.
+        says_more = below > number + 1 or (below < len(rows) and len(spans[below]) > 2 * len(spans[number]))
+        return says_more and names(below) and spans[below][-1] >= end
 
     for number, (row, span) in enumerate(zip(rows, spans, strict=True)):
         has_corner = span[0] > 0 and (span[0] > margin or span[0] > spans[min(number + 1, len(rows) - 1)][0])
         is_across = has_corner and _known(row, options) == len(span)
-        if is_across and not names(number + 1) and is_upper_header(number):
+        if is_across and is_upper_header(number):
             continue
         if (names(number) or is_across) and reach(number) >= end and not is_outdone(number):
             return number
