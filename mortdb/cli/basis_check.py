@@ -9,7 +9,9 @@ from mortdb.services.session import Session
 
 @command("basis check best-estimate@2")
 @click.argument("ref")
-@click.option("--on", metavar="DATE", help="The date from which it is to apply; by default today.")
+@click.option(
+    "--on", metavar="DATE", help="The date from which it is to apply; by default today or a later proposal's."
+)
 @format_option
 def check(session: Session, ref: str, on: str | None, form: str) -> None:
     """Look for what would make a version unfit to use, in its rates, its data or its inputs.

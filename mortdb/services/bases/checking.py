@@ -25,7 +25,7 @@ from mortdb.services.arguments import day
 from mortdb.services.bases.dependencies import input_findings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.findings import data_findings
-from mortdb.services.results import Ref
+from mortdb.services.results import Ref, finding_table
 from mortdb.services.selection import unfolded
 from mortdb.services.session import Session
 from mortdb.storage.findings import load_findings
@@ -42,13 +42,18 @@ _MODEL_REMEDY = "See `mortdb experience --by age`, and compare with kalman-apc o
 def check_basis(session: Session, ref: Ref, *, on: date | str | None = None) -> Rows:
     """What would make a version unfit to use, in its rates, its data or its inputs.
 
-    `on` is the date from which it is to apply: by default, today.
+    `on` is the date from which it is to apply: by default today, or its effective date if that is later.
     """
-    findings = findings_of(Catalogue(session), ref, None if on is None else day(on, "--on"))
-    return Rows.of(
-        ("kind", "sex", "place", "message"),
-        ((finding.kind, finding.sex, finding.place, finding.message) for finding in findings),
-    )
+    catalogue = Catalogue(session)
+    start = _first_day(catalogue, ref) if on is None else day(on, "--on")
+    return finding_table(findings_of(catalogue, ref, start))
+
+
+def _first_day(catalogue: Catalogue, ref: Ref) -> date:
+    version = catalogue.version(ref)
+    decided = [row for row in catalogue.history(version.basis) if row.version_id == version.event_id]
+    effective = decided[-1].effective if decided else None
+    return max(effective or date.min, catalogue.session.today())
 
 
 def findings_of(catalogue: Catalogue, ref: object, on: date | None = None) -> list[Finding]:
