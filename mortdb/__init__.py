@@ -10,12 +10,21 @@ The names in `__all__` are the public API. Every submodule is private.
 
 from importlib import import_module
 
-from mortdb.errors import DatabaseError, FitError, InputError, MortdbError, NotFoundError, RefusedError
+from mortdb.errors import (
+    DatabaseError,
+    FetchError,
+    FitError,
+    InputError,
+    MortdbError,
+    NotFoundError,
+    RefusedError,
+)
 
 __version__ = "1.0.0"
 __all__ = [
     "Connection",
     "DatabaseError",
+    "FetchError",
     "FitError",
     "InputError",
     "MortdbError",

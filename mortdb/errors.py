@@ -50,6 +50,10 @@ class DatabaseError(MortdbError):
     """The database cannot be reached or written, or has the wrong schema."""
 
 
+class FetchError(MortdbError):
+    """A web service cannot be reached, or its answer cannot be used."""
+
+
 def unknown(kind: str, value: object, choices: Iterable[str]) -> str:
     """Word the message for a name that does not exist, with the nearest one that does."""
     import difflib

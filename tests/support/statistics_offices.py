@@ -20,9 +20,9 @@ SEX_CODES = {"1": "male", "2": "female", "M": "male", "K": "female"}
 PATHS = {"scb": "/api/v2", "scb-v1": "/OV0104/v1/doris/en/ssd", "statbank": "/v1"}
 _VERSION_1 = {
     "BE0101I/DodaFodelsearK": "TAB959",
-    "BE0101I/DodaFodelsearKCKM": "TAB6757",
+    "BE0101I/DodaFodelsearKCKM": "TAB9001",
     "BE0101I/DodaHandelseK": "TAB960",
-    "BE0101I/DodaHandelseKCKM": "TAB9001",
+    "BE0101I/DodaHandelseKCKM": "TAB6757",
     "BE0101A/BefolkningNy": "TAB638",
     "BE0101A/BefolkningCKM": "TAB5557",
 }
@@ -93,11 +93,11 @@ def scb_tables(
     deaths_by_birth_year=simulated_deaths_by_birth_year,
     population=simulated_population,
 ):
-    """SCB's six tables. The id of the newer table of deaths by age at death is made up."""
+    """SCB's six tables. The id of the newer table of deaths by year of birth is made up."""
     tables = {}
     for ids, title, figure in (
-        (("TAB959", "TAB6757"), "Deaths by region, age (the year of birth) and sex", deaths_by_birth_year),
-        (("TAB960", "TAB9001"), "Deaths by region, age (during the year) and sex", deaths),
+        (("TAB959", "TAB9001"), "Deaths by region, age (the year of birth) and sex", deaths_by_birth_year),
+        (("TAB960", "TAB6757"), "Deaths by region, age (during the year) and sex", deaths),
         (("TAB638", "TAB5557"), "Population by region, marital status, age and sex", population),
     ):
         for name, years in zip(ids, (older, newer), strict=True):
@@ -151,6 +151,7 @@ class StandIn:
     def __init__(self, tables=None, *, cell_limit=150_000, calls=1000, seconds=1):
         self.tables = {**scb_tables(), **statbank_tables()} if tables is None else tables
         self.cell_limit, self.calls, self.seconds = cell_limit, calls, seconds
+        self.stated_limit = None  # where the configuration promises more than the service gives
         self.faults = []
         self.log = []  # (moment, path, status)
         self.clock = time.monotonic
@@ -194,7 +195,9 @@ class StandIn:
         match parts:
             case ["config"]:
                 rate = {"maxCallsPerTimeWindow": self.calls, "timeWindow": self.seconds}
-                return as_json({"apiVersion": "2.2.0", "maxDataCells": self.cell_limit, **rate})
+                return as_json(
+                    {"apiVersion": "2.2.0", "maxDataCells": self.stated_limit or self.cell_limit, **rate}
+                )
             case ["tables"]:
                 found = [
                     {"id": name, "label": table.title}
@@ -211,12 +214,18 @@ class StandIn:
                 if query.get("outputFormat") != "json-stat2":
                     return as_json({"title": "Unsupported output format"}, 400)
                 selection = {each["variableCode"]: each["valueCodes"] for each in body["selection"]}
-                return self._scb_data(self.tables[name], selection)
+                return self._scb_data(self.tables[name], selection, too_many=400)
         return as_json({"title": "Non-existent table", "status": 404}, 404)
 
     def _scb_v1(self, parts, query, body):
         if "config" in query:
-            return as_json({"maxCells": self.cell_limit, "maxCalls": self.calls, "timeWindow": self.seconds})
+            return as_json(
+                {
+                    "maxCells": self.stated_limit or self.cell_limit,
+                    "maxCalls": self.calls,
+                    "timeWindow": self.seconds,
+                }
+            )
         table = self.tables.get(_VERSION_1.get("/".join(parts).removeprefix("BE/BE0101/")))
         if not table or (body and body["response"]["format"] != "json-stat2"):
             return Answer(b"Bad Request", 400)
@@ -231,11 +240,11 @@ class StandIn:
         ]
         return as_json({"title": table.title, "variables": variables})
 
-    def _scb_data(self, table, selection):
+    def _scb_data(self, table, selection, too_many=403):
         if not _is_valid(table, selection):
             return as_json({"title": "Illegal selection", "status": 400}, 400)
         if math.prod(map(len, selection.values())) > self.cell_limit:
-            return as_json({"title": "Too many cells selected", "status": 403}, 403)
+            return as_json({"title": "Too many cells selected", "status": 403}, too_many)
         # The answer keeps the table's own order, whatever the order of the question.
         chosen = {
             code: [value for value in values if value in selection[code]]

@@ -13,16 +13,12 @@ from typing import Self
 import httpx
 
 from mortdb import __version__
-from mortdb.errors import InputError, MortdbError
+from mortdb.errors import FetchError, InputError
 
 LARGEST_ANSWER = 32 * 2**20
 LONGEST_WAIT = 300.0
 _PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
 _THIS_MACHINE = {"localhost", "127.0.0.1", "::1"}
-
-
-class FetchError(MortdbError):
-    """A web service did not give a complete answer."""
 
 
 class StatusError(FetchError):
@@ -58,7 +54,7 @@ class Client:
         # The address as messages and the database show it: without a login or password.
         self.address = str(url.copy_with(userinfo=b"")).rstrip("/")
         self._timeout, self._retries = timeout, retries
-        self._tell, self._sleep, self._clock = tell, sleep, clock
+        self.tell, self._sleep, self._clock = tell, sleep, clock
         self._recent: deque[float] = deque(maxlen=1000)
         self._most_calls, self._window = 3, 1.0
         try:
@@ -105,7 +101,7 @@ class Client:
                     raise FetchError(
                         f"{place}: {fault}, and asks for a wait of {wait:.0f} s. Try again after that."
                     ) from None
-                self._tell(f"{place}: {fault}. Trying again in {wait:.0f} s.")
+                self.tell(f"{place}: {fault}. Trying again in {wait:.0f} s.")
                 self._sleep(wait)
             finally:
                 # The server counts a call when it arrives, which is no later than this.

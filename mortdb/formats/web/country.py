@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 from mortdb.actuarial.fitting.inputs import Progress
 from mortdb.actuarial.terms import spans_text
-from mortdb.errors import InputError
+from mortdb.errors import FetchError, InputError
 from mortdb.formats.counts.observations import Reading, read_counts
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
-from mortdb.formats.web.client import FetchError, printable
+from mortdb.formats.web.client import printable
 from mortdb.formats.web.office import Description, Office, fetch_table
 
 

@@ -10,11 +10,11 @@ from itertools import product
 from typing import Any, Protocol
 
 from mortdb.actuarial.terms import spans_text
-from mortdb.errors import InputError
+from mortdb.errors import FetchError, InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.source import Source
 from mortdb.formats.tables.jsonstat import load_json
-from mortdb.formats.web.client import Client, FetchError, StatusError, printable
+from mortdb.formats.web.client import Client, StatusError, printable
 
 Selection = Mapping[str, Sequence[str]]
 
@@ -118,6 +118,7 @@ class Office(Protocol):
 
     credit: str
     population_date: str
+    states_age_basis: bool
     cell_limit: int
     client: Client
 

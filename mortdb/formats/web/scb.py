@@ -9,17 +9,19 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
+from mortdb.actuarial.findings import Finding
+from mortdb.errors import FetchError
+from mortdb.formats.counts.statements import stated_age_basis
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables import jsonstat
-from mortdb.formats.web.client import LONGEST_WAIT, Client, FetchError, StatusError, printable
+from mortdb.formats.web.client import LONGEST_WAIT, Client, StatusError, printable
 from mortdb.formats.web.office import Answer, Description, Selection, Variable, as_json, plain_id, understood
 
 BASE_URL = "https://statistikdatabasen.scb.se/api/v2"
 AGE_BASES = ("year-end", "last-birthday")
 
 _ENGLISH = {"lang": "en"}
-_TITLE_SAYS = {"year-end": "year of birth", "last-birthday": "during the year"}
 _MOST_PAGES = 20
 
 
@@ -30,6 +32,7 @@ def connect(client: Client) -> "_PxWeb":
 class _PxWeb(ABC):
     credit = "Source: SCB"
     population_date = "31-december"
+    states_age_basis = True
     # By series: the older table, and the newer where its id is known.
     series: dict[str, tuple[str, ...]]
 
@@ -47,14 +50,30 @@ class _PxWeb(ABC):
     def tables(self, measure: str, age_basis: str) -> Iterator[Description]:
         older, *newer = self.series[age_basis if measure == "deaths" else measure]
         first = self.describe(older)
-        yield _on_basis(first, measure, age_basis)
+        if measure == "deaths":
+            _refuse_other_basis(first, age_basis)
+        yield first
         try:
             for table in newer or self.continuations(first):
-                yield _on_basis(self.describe(table), measure, age_basis)
+                description = self.describe(table)
+                if measure != "deaths" or self._continues(description, age_basis):
+                    yield description
         except StatusError as error:
             # With no newer table the series ends where the older does. Version 1 answers 400 for that.
             if error.status not in (400, 404):
                 raise
+
+    def _continues(self, description: Description, age_basis: str) -> bool:
+        """Yearly totals cannot show a table's age basis, so only a title that states it will do."""
+        _refuse_other_basis(description, age_basis)
+        if stated_age_basis(description.title) is None:
+            message = (
+                f'its title, "{printable(description.title)}", states no age basis, so its years are not '
+                "joined to the series. Check it at SCB, download it and use data import."
+            )
+            self.client.tell(str(Finding("age-basis", message, place=description.table)))
+            return False
+        return True
 
     @abstractmethod
     def describe(self, table: str) -> Description: ...
@@ -84,26 +103,24 @@ class _PxWeb(ABC):
         return math.prod(map(len, selection.values()))
 
     def is_too_large(self, error: StatusError) -> bool:
-        return error.status == 403
+        # Version 2 answers 400, as it does to any wrong question, and gives the cause in the body.
+        return error.status == 403 or (error.status == 400 and b"too many" in error.body.lower())
 
 
-def _on_basis(description: Description, measure: str, age_basis: str) -> Description:
-    """Yearly totals cannot show a table of the other age basis, so its title is all there is to go by."""
-    others = (words for basis, words in _TITLE_SAYS.items() if basis != age_basis)
-    if measure == "deaths" and any(words in description.title.lower() for words in others):
+def _refuse_other_basis(description: Description, age_basis: str) -> None:
+    if stated_age_basis(description.title) not in (None, age_basis):
         raise FetchError(
             f'The table {description.table} is "{printable(description.title)}", which is not the age basis '
             f"{age_basis}. Pass the other --age-basis, or download the figures and use data import."
         )
-    return description
 
 
 class _Version2(_PxWeb):
     def __init__(self, client: Client) -> None:
         super().__init__(client, "config", ("maxDataCells", "maxCallsPerTimeWindow"))
         self.series = {
-            "year-end": ("TAB959", "TAB6757"),
-            "last-birthday": ("TAB960",),
+            "year-end": ("TAB959",),
+            "last-birthday": ("TAB960", "TAB6757"),
             "population": ("TAB638", "TAB5557"),
         }
 
@@ -116,14 +133,16 @@ class _Version2(_PxWeb):
 
     def continuations(self, first: Description) -> list[str]:
         """The tables with the same title, but for its years."""
-        found, pages, number = [], 1, 0
+        listed = []
         with understood(self.client, "tables"):
-            while (number := number + 1) <= min(pages, _MOST_PAGES):
+            for number in range(1, _MOST_PAGES + 1):
                 query = {**_ENGLISH, "query": "Deaths", "pageSize": "500", "pageNumber": str(number)}
                 page = as_json(self.client.call("tables", query))
-                pages = int(page.get("page", {}).get("totalPages", 1))
-                found += [each["id"] for each in page["tables"] if _stem(each["label"]) == _stem(first.title)]
-            return [plain_id(table) for table in found if table != first.table]
+                listed += page["tables"]
+                if number >= int(page.get("page", {}).get("totalPages", 1)):
+                    break
+            same = [table["id"] for table in listed if _stem(table["label"]) == _stem(first.title)]
+            return [plain_id(table) for table in same if table != first.table]
 
     def question(self, table: str, selection: Selection) -> tuple[str, dict[str, str] | None, object]:
         chosen = [{"variableCode": code, "valueCodes": values} for code, values in selection.items()]
@@ -138,7 +157,7 @@ def _variable(code: str, dimension: dict[str, Any]) -> Variable:
 
 
 def _stem(title: str) -> str:
-    return " ".join(re.sub(r"\byear\s+\d{4}.*|\W", " ", title.lower()).split())
+    return " ".join(re.sub(r"\b(?:year|år)\s+\d{4}.*|\W", " ", title.lower()).split())
 
 
 class _Version1(_PxWeb):

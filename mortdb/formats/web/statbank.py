@@ -23,6 +23,7 @@ def connect(client: Client) -> "_Statbank":
 class _Statbank:
     credit = "Source: Statistics Denmark, CC BY 4.0"
     population_date = "1-january"
+    states_age_basis = False
 
     def __init__(self, client: Client) -> None:
         self.client, self.cell_limit = client, 1_000_000

@@ -3,10 +3,12 @@
 import os
 from importlib import import_module
 
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import integer, number, one_of
 from mortdb.actuarial.terms import AGE_BASES, span_text
-from mortdb.errors import InputError
+from mortdb.errors import FetchError, InputError
 from mortdb.formats.counts.observations import to_observations
 from mortdb.services.data.data_import import Preview, preview, tell_changes
 from mortdb.services.data.data_review import tell_findings
@@ -37,7 +39,7 @@ def fetch(
     `years` defaults to all that the office has, and the age basis to that of the version before, or
     `last-birthday`. `base_url` defaults to MORTDB_SCB_URL or MORTDB_STATBANK_URL, else the office's own.
     """
-    from mortdb.formats.web.client import Client, FetchError
+    from mortdb.formats.web.client import Client
     from mortdb.formats.web.country import fetch_counts
 
     source = one_of(*SOURCES).read("--from", source)
@@ -70,8 +72,11 @@ def fetch(
         reading, span = fetch_counts(office, basis, choose_years, session.tell, session.progress)
     observations = to_observations(reading, basis, years=span, tell=session.tell)
     session.tell(f"The age basis is {basis}. {office.credit}.")
-    tell_changes(session, observations, earlier)
-    findings = tell_findings(session, observations)
+    session.warn(reading.findings)
+    findings = [*reading.findings, *tell_changes(session, observations, earlier)]
+    findings += tell_findings(session, observations)
+    if not office.states_age_basis:
+        findings += _tell_if_confirmed(session, observations, findings)
     if dry_run:
         return preview(name, observations, earlier)
     description = f"{description} ({office.credit})" if description else office.credit
@@ -84,3 +89,18 @@ def fetch(
         simulated=simulated,
         findings=findings,
     )
+
+
+def _tell_if_confirmed(session: Session, data: Observations, findings: list[Finding]) -> list[Finding]:
+    """Where an office does not state its age basis, the only evidence is how the cohorts shrink."""
+    if any(finding.kind == "age-basis" for finding in findings):
+        return []
+    if len(data.years) > 1:
+        session.tell(f"The office states no age basis. The figures show no sign against {data.age_basis}.")
+        return []
+    message = (
+        f"the office states no age basis, and one year cannot confirm {data.age_basis}. Fetch more years."
+    )
+    unconfirmed = [Finding("age-basis", message)]
+    session.warn(unconfirmed)
+    return unconfirmed

@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from mortdb.errors import InputError, MortdbError
+from mortdb.errors import FetchError, InputError, MortdbError
 from mortdb.formats.web import client, scb, statbank
-from mortdb.formats.web.client import FetchError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.datasets import list_datasets, show_dataset
 from mortdb.services.data.fetch import fetch
@@ -108,25 +107,26 @@ def test_scbs_newer_tables_are_joined_to_the_older(sqlite_session, office, servi
         assert data.exposure[sex][65, -1] == (start + simulated_population(sex, 65, 2025)) / 2
 
 
+def real_figures(shared, name, delimiter=","):
+    lines = (shared / "data/scb" / name).read_text("cp1252").splitlines()
+    header = next(number for number, line in enumerate(lines) if '"sex"' in line)
+    cells = {}
+    for row in csv.DictReader(lines[header:], delimiter=delimiter):
+        if row["age"][0].isdigit():
+            age = min(int(row["age"].split()[0].rstrip("+")), 100)
+            for year in filter(str.isdigit, row):
+                key = {"men": "male", "women": "female"}[row["sex"]], age, int(year)
+                cells[key] = cells.get(key, 0) + int(row[year])
+    return lambda *key: cells[key]
+
+
 def test_scbs_real_figures_give_the_tidy_file(sqlite_session, office, shared):
     """The answer is the eha package's tidied copy of the same tables."""
-
-    def figures(name, delimiter):
-        lines = (shared / "data/scb" / name).read_text("cp1252").splitlines()[2:]
-        cells = {}
-        for row in csv.DictReader(lines, delimiter=delimiter):
-            if row["age"][0].isdigit():
-                age = min(int(row["age"].split()[0].rstrip("+")), 100)
-                for year in range(1968, 2021):
-                    key = {"men": "male", "women": "female"}[row["sex"]], age, year
-                    cells[key] = cells.get(key, 0) + int(row[str(year)])
-        return lambda *key: cells[key]
-
     office.tables = scb_tables(
         range(1968, 2019),
         range(2019, 2021),
-        deaths=figures("deaths-by-age-at-death.csv", ","),
-        population=figures("population-31-december.csv", " "),
+        deaths=real_figures(shared, "deaths-by-age-at-death.csv", ","),
+        population=real_figures(shared, "population-31-december.csv", " "),
     )
     data = fetched(sqlite_session, office)
     tidy = list(csv.DictReader((shared / "data/scb/tidy-1969-2020.csv").read_text().splitlines()))
@@ -169,20 +169,81 @@ def test_the_same_figures_change_nothing_and_a_new_year_makes_the_next_version(s
 
 def test_a_year_in_both_tables_comes_from_the_one_without_noise(sqlite_session, office):
     office.tables = scb_tables(newer=range(2024, 2026))
-    office.tables["TAB6757"].figure = lambda *cell: 7
+    office.tables["TAB9001"].figure = lambda *cell: 7
     deaths = fetched(sqlite_session, office, age_basis="year-end").deaths["male"]
     assert deaths[80, -2:].tolist() == [simulated_deaths_by_birth_year("male", 80, 2024), 7]
 
 
-def test_a_newer_table_of_the_other_age_basis_is_never_joined(sqlite_session, office):
+@pytest.mark.parametrize("service", ["scb", "scb-v1"])
+def test_a_newer_table_of_the_other_age_basis_is_never_joined(sqlite_session, office, service):
     office.tables["TAB6757"] = office.tables["TAB9001"]
-    with pytest.raises(FetchError, match=r"TAB6757 is .*during the year.* not the age basis year-end"):
-        get(sqlite_session, office, age_basis="year-end")
+    with pytest.raises(FetchError, match=r"the year of birth.* not the age basis last-birthday"):
+        get(sqlite_session, office, service)
+
+
+def test_deaths_by_year_of_birth_never_ask_for_the_table_by_age_at_death(sqlite_session, office):
+    del office.tables["TAB9001"]
+    assert fetched(sqlite_session, office, age_basis="year-end").years == range(2020, 2025)
+    assert not [path for _, path, _ in office.log if "TAB6757" in path]
+
+
+@pytest.mark.parametrize(
+    ("title", "last_year"),
+    [
+        ("Döda efter region, ålder (uppnådd under året) och kön. År 2025", 2025),
+        ("Deaths by region, age and sex. Year 2025", 2024),
+    ],
+)
+def test_a_newer_table_is_joined_only_if_it_states_its_age_basis(sqlite_site, office, title, last_year):
+    office.tables["TAB6757"].title = title
+    assert fetched(sqlite_site.session(), office).years[-1] == last_year
+    warned = any(line.startswith("Warning (age-basis): TAB6757") for line in sqlite_site.told)
+    assert warned == (last_year == 2024)
+
+
+@pytest.mark.parametrize(("service", "status"), [("scb", 400), ("scb-v1", 403)])
+def test_a_question_that_scb_finds_too_large_is_halved(sqlite_session, office, service, status):
+    whole = show_dataset(sqlite_session, get(sqlite_session, office, service, "whole"))
+    office.stated_limit, office.cell_limit = 150_000, 500
+    halved = show_dataset(sqlite_session, get(sqlite_session, office, service, "halved"))
+    assert halved["fingerprint"] == whole["fingerprint"]
+    assert status in office.statuses()
+
+
+def test_a_question_that_is_wrong_in_another_way_is_not_halved(sqlite_session, office):
+    office.faults.append(on_data(lambda answer: as_json({"title": "Illegal selection"}, 400)))
+    with pytest.raises(FetchError, match="400"):
+        get(sqlite_session, office)
+    assert office.statuses().count(400) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "years", "said"),
+    [
+        ("deaths-by-age-at-death.csv", "2005-2019", "show no sign against last-birthday"),
+        ("deaths-by-age-at-year-end.csv", "2005-2019", "suggests year-end deaths"),
+        ("deaths-by-age-at-death.csv", "2019", "one year cannot confirm last-birthday"),
+    ],
+)
+def test_the_age_basis_of_denmarks_deaths_is_checked(sqlite_site, office, shared, name, years, said):
+    """SCB's real figures of either age basis stand in for DOD's."""
+    deaths, population = real_figures(shared, name), real_figures(shared, "population-31-december.csv", " ")
+    office.tables = statbank_tables(
+        range(2005, 2020),
+        deaths=lambda sex, age, year: deaths(sex, age, year) + (deaths(sex, 100, year) if age == 99 else 0),
+        population=lambda sex, age, year: population(sex, age, year - 1) if age <= 100 else 0,
+    )
+    get(sqlite_site.session(), office, "statbank", years=years)
+    about_basis = [
+        line for line in sqlite_site.told if "states no age basis" in line or "(age-basis)" in line
+    ]
+    assert about_basis
+    assert all(said in line for line in about_basis)
 
 
 def test_a_newer_table_that_goes_missing_does_not_shorten_the_dataset(sqlite_site, sqlite_session, office):
     get(sqlite_session, office)
-    del office.tables["TAB9001"]
+    del office.tables["TAB6757"]
     with pytest.raises(FetchError, match="up to 2024 only, but country@1 runs to 2025"):
         get(sqlite_session, office)
     assert fetched(sqlite_session, office, name="other").years == range(2020, 2025)
@@ -359,7 +420,7 @@ def damaged(body, chance):
 def test_damaged_answers_end_in_a_clear_error_or_the_right_figures(sqlite_session, office, service):
     chance, refused = random.Random(6), 0
     office.tables = scb_tables(range(2021, 2023), None) | statbank_tables(range(2022, 2023))
-    right = get(sqlite_session, office, service, dry_run=True)
+    right = fetched(sqlite_session, office, service)
     calls = len(office.log)
     for _ in range(15):
         office.log.clear()
@@ -370,12 +431,16 @@ def test_damaged_answers_end_in_a_clear_error_or_the_right_figures(sqlite_sessio
             )
         ]
         try:
-            found = get(sqlite_session, office, service, dry_run=True)
+            found = fetched(sqlite_session, office, service)
         except MortdbError:
             refused += 1
         else:
-            # A figure that became null is a missing cell, and is reported as one.
-            assert found.fingerprint == right.fingerprint or any(found.totals.column("missing_cells"))
+            assert (found.ages, found.years, found.sexes) == (right.ages, right.years, right.sexes)
+            given, true = (np.array([data.counts(sex) for sex in data.sexes]) for data in (found, right))
+            # One figure that became null is a missing cell. Every other must be right.
+            missing = np.isnan(given)
+            assert missing.sum() <= 1
+            np.testing.assert_array_equal(given[~missing], true[~missing])
     assert refused >= 5
 
 
