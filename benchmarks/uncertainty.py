@@ -20,13 +20,14 @@ from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.recipes.build import fit_source
 from mortdb.actuarial.recipes.recipe import parse_source
-from mortdb.actuarial.uncertainty.simulation import Simulation, ends, forecasts_of, simulate
+from mortdb.actuarial.uncertainty.simulation import Simulation, ends, path_source, simulate
 
 BORN, AGE, BASELINE_PATHS = 1965, 65, 100
 SECONDS, MEBIBYTES = 2, 500
 # The model, the paths and the bootstrap replicates. The time target is for 10,000 paths with no bootstrap.
 CASES = [
     ("lee-carter", 10_000, 0),
+    ("kalman-apc", 10_000, 0),
     ("m7", 10_000, 0),
     ("lee-carter", 10_000, 1000),
     ("lee-carter", 1_000_000, 0),
@@ -40,11 +41,11 @@ def fitted_model(model: str) -> Fitted:
 
 def baseline_seconds() -> float:
     fitted, random = fitted_model("lee-carter"), np.random.default_rng(1)
-    forecast, start = forecasts_of(fitted)["male"], time.process_time()
+    forecast, start = path_source(fitted).forecasts["male"], time.process_time()
     ahead, sigma = np.array(forecast.years) > 2011, fitted.fits["male"].parameters["sigma"].value
     for _ in range(BASELINE_PATHS):
         kappa = np.cumsum(random.normal(0, sigma, len(ahead)) * ahead)
-        hazard = np.exp(forecast.predictor + forecast.projection.terms.beta * kappa)
+        hazard = np.exp(forecast.predictor + fitted.fits["male"].parameters["beta"].values[:, None] * kappa)
         rates = closed_rates(forecast.ages, forecast.years, hazard, forecast.age_basis, fitted.settings)
         divisor(rates.cohort(BORN, AGE).q, Annuity())
     return (time.process_time() - start) * 10_000 / BASELINE_PATHS
@@ -65,7 +66,7 @@ def run_case(model: str, paths: int, bootstrap: int) -> None:
     fitted, start = fitted_model(model), time.process_time()
     simulation = Simulation(paths=paths, bootstrap=bootstrap)
     bands = simulate(
-        fitted, lambda each: divisor(each.cohort("male", BORN, AGE), Annuity()), ends(0.95), simulation
+        fitted, lambda batch: divisor(batch.cohort("male", BORN, AGE), Annuity()), ends(0.95), simulation
     )
     print(json.dumps([time.process_time() - start, peak_mebibytes(), *bands.quantiles]))
 
@@ -84,7 +85,7 @@ def main() -> None:
             f"{baseline * paths / 10_000 / seconds:.0f}" if model == "lee-carter" and not bootstrap else "-"
         )
         met = memory <= MEBIBYTES and (seconds <= SECONDS or not timed)
-        target = f"{SECONDS} s and " * timed + f"{MEBIBYTES} MiB"
+        target = f"{SECONDS} s and {MEBIBYTES} MiB" if timed else f"{MEBIBYTES} MiB"
         print(
             f"{model:12}{paths:9}{bootstrap:10}{seconds:7.2f}{ratio:>7}{memory:6.0f}  "
             f"{lower:.2f}-{upper:.2f}  {target}: {'met' if met else 'MISSED'}"

@@ -91,7 +91,7 @@ def _screen(result: Backtest) -> Iterator[str]:
     )
     columns = {key: result.models.column(key) for key in result.models.columns}
     yield table_text(
-        Rows.from_columns({key: own for key, own in columns.items() if key == "failed" or any(own)})
+        Rows.from_columns({key: values for key, values in columns.items() if key == "failed" or any(values)})
     )
     yield table_text(_scores(result.scores))
     if result.survivors.rows:

@@ -201,9 +201,9 @@ def _lines(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[str]:
             yield from (f"{_key(key)} = [", *(f"    {_inline(item)}," for item in items), "]")
         else:
             yield line
-    for own, item, is_list in sections:
-        yield f"\n[[{'.'.join(own)}]]" if is_list else f"\n[{'.'.join(own)}]"
-        yield from _lines(item, own)
+    for heading, item, is_list in sections:
+        yield f"\n[[{'.'.join(heading)}]]" if is_list else f"\n[{'.'.join(heading)}]"
+        yield from _lines(item, heading)
 
 
 def _inline(value: Any) -> str:

@@ -95,17 +95,17 @@ def forecast_all(candidates: Sequence[Candidate], plan: Plan, inputs: Inputs) ->
     """A fit that fails at some origins is recorded there. One that fails at all of them is an error."""
     forecasts: dict[str, dict[int, PastForecast | str]] = {}
     for place, entry in enumerate(candidates):
-        own = forecasts[entry.name] = {}
+        by_origin = forecasts[entry.name] = {}
         for origin in plan.origins:
             try:
-                own[origin] = forecast(entry, origin, plan, inputs)
+                by_origin[origin] = forecast(entry, origin, plan, inputs)
             except (FitError, InputError) as error:
-                own[origin] = str(error)
+                by_origin[origin] = str(error)
             count = len(plan.origins)
-            inputs.progress("Fits", place * count + len(own), len(candidates) * count)
-        if all(isinstance(made, str) for made in own.values()):
+            inputs.progress("Fits", place * count + len(by_origin), len(candidates) * count)
+        if all(isinstance(made, str) for made in by_origin.values()):
             last = plan.origins[-1]
-            raise FitError(f"{entry.name} fails at every origin. At {last}: {own[last]}")
+            raise FitError(f"{entry.name} fails at every origin. At {last}: {by_origin[last]}")
     return forecasts
 
 

@@ -51,7 +51,9 @@ class Candidate:
         if weights := getattr(settings, "weights", None):
             # A fit refuses weights for years that it does not see.
             seen = range(max(self.since or first_year, origin + 1 - (self._length or origin)), origin + 1)
-            kept = [own for own in weights if overlap(parse_span(own.get("years", seen), "years"), seen)]
+            kept = [
+                block for block in weights if overlap(parse_span(block.get("years", seen), "years"), seen)
+            ]
             settings = replace(settings, weights=tuple(kept) or None)
         return Recipe(ModelSource(self.source.model, window, settings), self.steps)
 
@@ -60,13 +62,13 @@ class Candidate:
         years = self.source.window.years or MODELS[self.source.model].years
         return int(years.split()[1]) if years and years.startswith("last") and self.since is None else None
 
-    def first_origin(self, held: range) -> int:
+    def first_origin(self, covered: range) -> int:
         """The earliest origin with enough years behind it."""
         if self.source.window.years:
-            return held.start + (self._length or 1) - 1
+            return covered.start + (self._length or 1) - 1
         # A model's usual window shrinks to fit a short series.
-        length = min(self._length or _LEAST_YEARS, max(_LEAST_YEARS, len(held) // 2))
-        return (self.since or held.start) + length - 1
+        length = min(self._length or _LEAST_YEARS, max(_LEAST_YEARS, len(covered) // 2))
+        return (self.since or covered.start) + length - 1
 
 
 def candidate(name: str, recipe: Recipe, since: int | None = None) -> Candidate:
@@ -87,11 +89,6 @@ def candidate(name: str, recipe: Recipe, since: int | None = None) -> Candidate:
             f"Its long-term rate of {stated_percent(rate)} is typed, and used at every origin. That is "
             "hindsight, and flatters its score. With long_term_rate=peers each origin finds its own."
         )
-    if source.window.exclude or getattr(source.settings, "weights", None):
-        notes.append(
-            "The cells that it leaves out or weights may have been chosen with hindsight. "
-            "They count in full as outcomes."
-        )
     return Candidate(name, source, steps, since, tuple(notes))
 
 
@@ -100,6 +97,17 @@ def finished_rates(what: str) -> InputError:
         f"It reads {what}, which cannot be fitted again at each origin and may hold what happened later. "
         "Back-test a recipe that starts from a model, or use `mortdb experience` on the finished basis."
     )
+
+
+def chosen_cells_notes(entry: Candidate, last_origin: int) -> list[str]:
+    """Years that are left out after the last origin touch no fit."""
+    left_out = any(years.start <= last_origin for _, years in entry.source.window.blocks)
+    if not (left_out or getattr(entry.source.settings, "weights", None)):
+        return []
+    return [
+        "The cells that it leaves out or weights may have been chosen with hindsight. "
+        "They count in full as outcomes."
+    ]
 
 
 def refuse_later_targets(entry: Candidate, origin: int) -> None:

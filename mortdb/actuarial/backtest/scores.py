@@ -34,20 +34,20 @@ class Comparison:
 
 def compare(forecasts: Forecasts, plan: Plan) -> Comparison:
     made = {
-        name: {origin: one for origin, one in own.items() if isinstance(one, PastForecast)}
-        for name, own in forecasts.items()
+        name: {origin: one for origin, one in by_origin.items() if isinstance(one, PastForecast)}
+        for name, by_origin in forecasts.items()
     }
-    origins = [origin for origin in plan.origins if all(origin in own for own in made.values())]
+    origins = [origin for origin in plan.origins if all(origin in by_origin for by_origin in made.values())]
     if not origins:
-        failed = {name: set(plan.origins) - own.keys() for name, own in made.items()}
-        where = "; ".join(f"{name} fails at {spans_text(own)}" for name, own in failed.items() if own)
+        failed = {name: set(plan.origins) - by_origin.keys() for name, by_origin in made.items()}
+        where = "; ".join(f"{name} fails at {spans_text(years)}" for name, years in failed.items() if years)
         raise FitError(f"There is no origin at which every model can be fitted: {where}. Test them apart.")
-    firsts = {name: own[origins[0]] for name, own in made.items()}
+    firsts = {name: by_origin[origins[0]] for name, by_origin in made.items()}
     sexes = [sex for sex in plan.sexes if all(sex in first.by_sex for first in firsts.values())]
     if not sexes:
         given = "; ".join(f"{name} has {' and '.join(first.by_sex)}" for name, first in firsts.items())
         raise InputError(f"The models have no sex in common: {given}. Give --sex.")
-    ages = reduce(overlap, (own[origin].ages for own in made.values() for origin in origins))
+    ages = reduce(overlap, (by_origin[origin].ages for by_origin in made.values() for origin in origins))
     # The years before the first origin give a chart its run-up.
     years = overlap(range(origins[0] - plan.horizon, origins[-1] + plan.horizon + 1), plan.data.years)
     tables = {(sex, year): observed_q(plan.data, sex, year, plan.age) for sex in sexes for year in years}
@@ -58,14 +58,14 @@ def compare(forecasts: Forecasts, plan: Plan) -> Comparison:
 def forecast_records(comparison: Comparison) -> Iterator[Record]:
     """One for each model, sex, origin and horizon."""
     plan = comparison.plan
-    for name, own in comparison.forecasts.items():
+    for name, by_origin in comparison.forecasts.items():
         for sex in comparison.sexes:
             for origin in comparison.origins:
                 for column, year in enumerate(plan.years(origin)):
                     yield {
                         **{"model": name, "sex": sex, "origin": origin, "horizon": column + 1, "year": year},
-                        **_measures(own[origin], sex, column, comparison.outcomes.get((sex, year))),
-                        **_deaths(own[origin], sex, column, year, comparison),
+                        **_measures(by_origin[origin], sex, column, comparison.outcomes.get((sex, year))),
+                        **_deaths(by_origin[origin], sex, column, year, comparison),
                     }
 
 
@@ -109,7 +109,7 @@ def scores(records: Sequence[Record], *keys: str) -> list[Record]:
     groups: dict[tuple[Any, ...], list[Record]] = {}
     for record in records:
         groups.setdefault(tuple(record[key] for key in keys), []).append(record)
-    return [{**dict(zip(keys, values, strict=True)), **_score(own)} for values, own in groups.items()]
+    return [{**dict(zip(keys, values, strict=True)), **_score(group)} for values, group in groups.items()]
 
 
 def _score(records: Sequence[Record]) -> Record:
@@ -156,9 +156,9 @@ def survivor_records(comparison: Comparison) -> Iterator[Record]:
     if origin is None:
         return
     observed = {sex: observed_survivors(plan.data, sex, born, plan.age).tolist() for sex in comparison.sexes}
-    for name, own in comparison.forecasts.items():
+    for name, by_origin in comparison.forecasts.items():
         for sex, outcome in observed.items():
-            if (forecast := own[origin].by_sex[sex].survivors) is None or len(outcome) < 2:
+            if (forecast := by_origin[origin].by_sex[sex].survivors) is None or len(outcome) < 2:
                 continue
             for lived, (alive, truly) in enumerate(zip(forecast.tolist(), outcome, strict=False)):
                 yield {
@@ -171,8 +171,8 @@ def survivor_records(comparison: Comparison) -> Iterator[Record]:
 def caveats(comparison: Comparison, records: Sequence[Record]) -> Iterator[str]:
     """What a reader must know about the scores."""
     plan = comparison.plan
-    for name, own in comparison.forecasts.items():
-        if failed := set(plan.origins) - own.keys():
+    for name, by_origin in comparison.forecasts.items():
+        if failed := set(plan.origins) - by_origin.keys():
             yield (
                 f"{name} failed at {len(failed)} of {len(plan.origins)} origins ({spans_text(failed)}). "
                 "They are left out for every model, and its score does not count the failures against it."

@@ -38,10 +38,11 @@ class _Points:
     @classmethod
     def of(cls, ages: Array, deaths: Array, exposure: Array, n_parameters: int) -> "_Points":
         ages, deaths, exposure = (values[exposure > 0] for values in (ages, deaths, exposure))
-        if (found := len(np.unique(ages[deaths > 0]))) < n_parameters:
+        with_deaths = len(np.unique(ages[deaths > 0]))
+        if with_deaths < n_parameters:
             raise FitError(
-                f"The law needs deaths at {n_parameters} ages or more, and there are deaths at {found}. "
-                "Fit more ages or years, or pool the sexes."
+                f"The law needs deaths at {n_parameters} ages or more, and there are deaths at "
+                f"{with_deaths}. Fit more ages or years, or pool the sexes."
             )
         return cls(ages, deaths, exposure, float(np.average(ages, weights=deaths)))
 

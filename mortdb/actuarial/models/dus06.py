@@ -30,7 +30,8 @@ class Dus06Settings(ClosingSettings):
 
 def _check(cells: Cells, settings: Dus06Settings) -> None:
     for name in ("half_slope_from", "trend_until"):
-        if (year := getattr(settings, name)) < cells.years[-1]:
+        year = getattr(settings, name)
+        if year < cells.years[-1]:
             raise InputError(
                 f"{name} is {year}, but the years fitted are {span_text(cells.years)}. "
                 f"Give {cells.years[-1]} or later."

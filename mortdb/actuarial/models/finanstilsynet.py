@@ -51,15 +51,15 @@ class _Counts(NamedTuple):
 def _last_birthday(cells: Cells, ages: range) -> _Counts:
     """The cells laid out on `ages`. A year of age takes the mean hazard of two `year-end` cells."""
     deaths, exposure = cells.deaths * cells.used, cells.exposure * cells.used
-    held = cells.ages
+    counted_ages = cells.ages
     if cells.age_basis == "year-end":
         hazard = np.divide(deaths, exposure, out=np.zeros_like(deaths), where=cells.used)
         exposure = (exposure[:-1] + exposure[1:]) / 2 * (cells.used[:-1] & cells.used[1:])
-        deaths, held = exposure * (hazard[:-1] + hazard[1:]) / 2, held[:-1]
+        deaths, counted_ages = exposure * (hazard[:-1] + hazard[1:]) / 2, counted_ages[:-1]
     counts = _Counts(*np.zeros((2, len(ages), len(cells.years))))
-    if common := overlap(held, ages):
+    if common := overlap(counted_ages, ages):
         for laid_out, values in zip(counts, (deaths, exposure), strict=True):
-            laid_out[within(common, ages)] = values[within(common, held)]
+            laid_out[within(common, ages)] = values[within(common, counted_ages)]
     return counts
 
 
@@ -93,7 +93,8 @@ def _regress(counts: _Counts, ages: range, years: range, what: str, notes: list[
     hazard = np.divide(deaths, exposure, out=np.full_like(deaths, np.nan), where=deaths > 0)
     lines = least_squares(years, np.log(hazard))
     last, slope = lines.at(years[-1:])[:, 0], lines.slope
-    if (sparse := (used & (deaths == 0)).any(axis=1)).any():
+    sparse = (used & (deaths == 0)).any(axis=1)
+    if sparse.any():
         poisson = fit_lines(np.array(years) - years[-1], deaths[sparse].T, exposure[sparse].T)
         last[sparse] = np.where(poisson.found, poisson.intercept, np.nan)
         slope[sparse] = np.where(poisson.found, poisson.slope, np.nan)
@@ -104,41 +105,44 @@ def _regress(counts: _Counts, ages: range, years: range, what: str, notes: list[
     ):
         if marked.any():
             notes.append(f"Cells with no deaths: the {what} takes {how} at {ages_text(ages, marked)}.")
-    return np.where(pooled, deaths.sum(axis=1) / exposure.sum(axis=1), np.exp(last)), np.where(
-        pooled, 0, slope
-    )
+    last_hazard = np.where(pooled, deaths.sum(axis=1) / exposure.sum(axis=1), np.exp(last))
+    return last_hazard, np.where(pooled, 0, slope)
 
 
 def _improvement(population: Cells, ages: range, notes: list[str]) -> Array:
     """R at exact ages, by the note's three steps."""
     counts, years = _with_old_age_law(population, ages, _FOR_IMPROVEMENT), population.years
-    if (thin := (counts.exposure > 0).sum(axis=1) < 2).any():
+    thin = (counts.exposure > 0).sum(axis=1) < 2
+    if thin.any():
         raise FitError(
             f"The improvements need two years or more at every age, and {span_text(years)} has fewer at "
             f"{ages_text(ages, thin)}. Set population to a national dataset, or fit other ages or years."
         )
-    if (count := population.used.any(axis=0).sum()) < len(years):
+    count = population.used.any(axis=0).sum()
+    if count < len(years):
         notes.append(f"The improvements rest on {count} of the {len(years)} years {span_text(years)}.")
-    slope = _regress(counts, ages, years, "improvement", notes)[1]
+    _, slope = _regress(counts, ages, years, "improvement", notes)
     improvement = np.maximum(finanstilsynet_smooth(-np.expm1(slope), ages), 0)
     ended = (improvement == 0) & (np.array(ages) > _FOR_IMPROVEMENT.replaces_above)
     return np.where(np.logical_or.accumulate(ended), 0.0, improvement)
 
 
-def _levels(own: Cells, population: Cells, ages: range, to_age: int, notes: list[str]) -> Array:
+def _levels(company: Cells, population: Cells, ages: range, to_age: int, notes: list[str]) -> Array:
     """μ at exact ages in each of the level's years, by the note's four steps."""
     young = np.array(ages)[:, None] <= to_age
-    parts = zip(_last_birthday(population, ages), _with_old_age_law(own, ages, _FOR_LEVEL), strict=True)
+    parts = zip(_last_birthday(population, ages), _with_old_age_law(company, ages, _FOR_LEVEL), strict=True)
     counts = _Counts(*(np.where(young, national, insured) for national, insured in parts))
-    if (empty := ~counts.exposure.any(axis=1)).any():
+    empty = ~counts.exposure.any(axis=1)
+    if empty.any():
         raise FitError(
-            f"There is no exposure in {span_text(own.years)} at {ages_text(ages, empty)}. Fit other ages, or "
-            "take the young ages from a national dataset with population and population_to_age."
+            f"There is no exposure in {span_text(company.years)} at {ages_text(ages, empty)}. Fit other "
+            "ages, or take the young ages from a national dataset with population and population_to_age."
         )
-    last, slope = _regress(counts, ages, own.years, "level", notes)
-    hazard = last[:, None] * np.exp(np.outer(slope, np.array(own.years) - own.years[-1]))
+    last, slope = _regress(counts, ages, company.years, "level", notes)
+    hazard = last[:, None] * np.exp(np.outer(slope, np.array(company.years) - company.years[-1]))
     levels = finanstilsynet_smooth(hazard, ages)
-    if (zero := levels[:, -1] == 0).any():
+    zero = levels[:, -1] == 0
+    if zero.any():
         notes.append(f"Nobody died around {ages_text(ages, zero)}, so μ is 0 there. Raise population_to_age.")
     return levels
 
@@ -179,19 +183,22 @@ def fit(cells: Cells, settings: FinanstilsynetSettings, inputs: Inputs) -> Fit:
     population = _population(cells, settings, inputs)
     with at(settings.population or ""):
         improvement = _improvement(population, ages, notes)
-    own, national = (_last_years(source, settings.level_years) for source in (cells, population))
-    levels = _levels(own, national, ages, settings.population_to_age, notes)
-    if (count := own.used.any(axis=0).sum()) < settings.level_years:
+    company, national = (_last_years(source, settings.level_years) for source in (cells, population))
+    levels = _levels(company, national, ages, settings.population_to_age, notes)
+    count = company.used.any(axis=0).sum()
+    if count < settings.level_years:
         notes.append(f"The level rests on {count} of {settings.level_years} years.")
-    parameters = {f"level_{year}": Parameter(mu, ages) for year, mu in zip(own.years, levels.T, strict=True)}
+    parameters = {
+        f"level_{year}": Parameter(mu, ages) for year, mu in zip(company.years, levels.T, strict=True)
+    }
     parameters["improvement"] = Parameter(improvement, ages)
-    rates = _rates(ages, own.years, levels, replace(settings, close="constant"), own.years[-1])
-    expected = rates.expected_hazard(own.ages, own.years, own.age_basis)
+    rates = _rates(ages, company.years, levels, replace(settings, close="constant"), company.years[-1])
+    expected = rates.expected_hazard(company.ages, company.years, company.age_basis)
     # A line at each age that the law does not replace, and the law's two parameters in each year.
-    n_parameters = 2 * (_FOR_LEVEL.replaces_above + 1 - ages.start + len(own.years))
+    n_parameters = 2 * (_FOR_LEVEL.replaces_above + 1 - ages.start + len(company.years))
     # Statistics would be infinite in a cell where the level rules out the deaths that the data has.
-    own = replace(own, used=own.used & (expected > 0) & np.isfinite(expected))
-    summary = summarise(own, np.where(own.used, expected, 0), parameters, n_parameters, notes)
+    company = replace(company, used=company.used & (expected > 0) & np.isfinite(expected))
+    summary = summarise(company, np.where(company.used, expected, 0), parameters, n_parameters, notes)
     result = replace(summary, years=cells.years)
     notes += closing_notes(ages, *_projected(result, settings), settings, cells.years[-1])
     return replace(result, notes=tuple(notes))

@@ -92,12 +92,14 @@ def _observe(cells: Cells, settings: LogitSettings) -> _Observed:
     logits = _logit_q(cells.deaths, cells.exposure)
     notes = []
     for problem, marked in (("no deaths", cells.deaths == 0), ("a q of 1 or more", cells.deaths > 0)):
-        if count := (lost := cells.used & np.isnan(logits) & marked).sum():
+        lost = cells.used & np.isnan(logits) & marked
+        if count := lost.sum():
             notes.append(
                 f"{count} of {cells.used.sum()} cells {'was' if count == 1 else 'were'} left out, since a "
                 f"cell with {problem} has no logit ({ages_text(cells.ages, lost.any(axis=1))})."
             )
-    if (sparse := 4 * (cells.used & (cells.deaths == 0)).sum(axis=1) > cells.used.sum(axis=1)).any():
+    sparse = (cells.used & (cells.deaths == 0)).sum(axis=1) > cells.used.sum(axis=1) / 4
+    if sparse.any():
         notes.append(
             f"Over a quarter of the cells at {ages_text(cells.ages, sparse)} have no deaths, so leaving them "
             "out overstates mortality there."
@@ -159,7 +161,8 @@ def _fit_smoothed(cells: Cells, settings: SmoothedSettings, inputs: Inputs) -> F
     delta = loess(slopes, settings.span)
     means = observed.level(delta)
     observed.require_level(_between_known(means))
-    if (filled := np.isnan(slopes + means)).any():
+    filled = np.isnan(slopes + means)
+    if filled.any():
         observed.notes.append(
             f"There are too few deaths at {ages_text(cells.ages, filled)}; the smoothing fills that gap."
         )

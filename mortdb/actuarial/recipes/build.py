@@ -44,15 +44,15 @@ def fit_source(source: ModelSource, inputs: Inputs) -> Fitted:
     with at(source.window.data):
         cells = source.window.cells(model, inputs.dataset(source.window.data))
     fits = {}
-    for sex, own in cells.items():
+    for sex, of_sex in cells.items():
         with at(f"{source.model}, {sex}"):
-            if not own.used.any():
+            if not of_sex.used.any():
                 raise FitError(
-                    f"No cell at ages {span_text(own.ages)} in {span_text(own.years)} has exposure and is "
-                    "left in. Choose other ages or years."
+                    f"No cell at ages {span_text(of_sex.ages)} in {span_text(of_sex.years)} has exposure "
+                    "and is left in. Choose other ages or years."
                 )
-            fit = _finite(model.fit(own, source.settings, inputs))
-            fits[sex] = replace(fit, notes=(*_cell_notes(own), *fit.notes))
+            fit = _finite(model.fit(of_sex, source.settings, inputs))
+            fits[sex] = replace(fit, notes=(*_cell_notes(of_sex), *fit.notes))
     return Fitted(source.model, model, source.settings, cells, fits)
 
 

@@ -136,8 +136,8 @@ def parse_source(table: Mapping[str, Any]) -> RecipeSource:
     rest = dict(table)
     kinds = [kind for kind in ("model", "basis", "file") if kind in rest]
     if len(kinds) != 1:
-        found = f"It has {' and '.join(kinds)}" if kinds else "It has none"
-        raise InputError(f"A source needs exactly one of model, basis and file. {found}.")
+        problem = f"It has {' and '.join(kinds)}" if kinds else "It has none"
+        raise InputError(f"A source needs exactly one of model, basis and file. {problem}.")
     if "basis" in rest:
         return read_settings(BasisSource, rest)
     if "file" in rest:
@@ -146,10 +146,10 @@ def parse_source(table: Mapping[str, Any]) -> RecipeSource:
     name = TEXT.read("model", rest.pop("model"))
     model = MODELS[name]
     shared = [entry.name for entry in fields(Window)]
-    own = [entry.name for entry in fields(model.settings)]
+    model_keys = [entry.name for entry in fields(model.settings)]
     for key in rest:
-        if key.replace("-", "_") not in (*shared, *own):
-            raise InputError(unknown(f"{name} setting", key, [*own, *shared]))
+        if key.replace("-", "_") not in (*shared, *model_keys):
+            raise InputError(unknown(f"{name} setting", key, [*model_keys, *shared]))
     window = {key: rest.pop(key) for key in list(rest) if key.replace("-", "_") in shared}
     return ModelSource(name, read_settings(Window, window), read_settings(model.settings, rest))
 

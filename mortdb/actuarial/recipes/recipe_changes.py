@@ -62,8 +62,8 @@ def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> It
             yield RecipeChange("table of rates", source["file"], target["file"], target, steps)
         return
     same_model = source["model"] == target["model"]
-    own = [key for key in {**source, **target} if key not in _WINDOW] if same_model else []
-    for key in (*_WINDOW[:-1], *own):
+    model_keys = [key for key in {**source, **target} if key not in _WINDOW] if same_model else []
+    for key in (*_WINDOW[:-1], *model_keys):
         if source.get(key) != target.get(key):
             before, cause = value_text(source.get(key)), f"setting {key}"
             if key == "peers" and _names(source.get(key)) == _names(target.get(key)):

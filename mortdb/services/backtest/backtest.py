@@ -133,25 +133,25 @@ def _shared(
 
 
 def _origins(
-    given: Span | None, every: int, horizon: int, entries: Sequence[Candidate], held: range
+    given: Span | None, every: int, horizon: int, entries: Sequence[Candidate], covered: range
 ) -> range:
     """By default the latest that have an outcome at every horizon or, in a short series, at any."""
     if given is not None:
         span = year_span(given, "--origins")
-        if span.start < held.start or span[::every][-1] >= held[-1]:
+        if span.start < covered.start or span[::every][-1] >= covered[-1]:
             raise InputError(
-                f"--origins is {span_text(span)}, but the data covers {span_text(held)}. An origin is the "
+                f"--origins is {span_text(span)}, but the data covers {span_text(covered)}. An origin is the "
                 "last year fitted, so choose years of the data before its last."
             )
         return span[::every]
-    slowest = max(entries, key=lambda entry: entry.first_origin(held))
-    first = slowest.first_origin(held)
-    if first >= held[-1]:
+    slowest = max(entries, key=lambda entry: entry.first_origin(covered))
+    first = slowest.first_origin(covered)
+    if first >= covered[-1]:
         raise InputError(
-            f"The data covers {span_text(held)}, and {slowest.name} needs the years up to {first}, which "
+            f"The data covers {span_text(covered)}, and {slowest.name} needs the years up to {first}, which "
             'leaves none to score. Fit fewer, as with --years "last 5".'
         )
-    last = held[-1] - (horizon if held[-1] - horizon >= first else 1)
+    last = covered[-1] - (horizon if covered[-1] - horizon >= first else 1)
     return range(last, max(first, last - _USUAL_ORIGINS + 1) - 1, -every)[::-1]
 
 
@@ -163,9 +163,9 @@ def _sexes(data: Observations, sex: str | None) -> tuple[str, ...]:
 
 
 def _age(data: Observations, age: int) -> int:
-    held = overlap(data.single_ages, range(LAST_CRUDE_AGE + 1))
-    if (age := int(AGE.read("--age", age))) not in held:
-        choice = f"Choose one within {span_text(held)}." if held else "Import the data by single ages."
+    covered = overlap(data.single_ages, range(LAST_CRUDE_AGE + 1))
+    if (age := int(AGE.read("--age", age))) not in covered:
+        choice = f"Choose one within {span_text(covered)}." if covered else "Import the data by single ages."
         raise InputError(f"--age is {age}, where there is no observed remaining lifetime. {choice}")
     return age
 

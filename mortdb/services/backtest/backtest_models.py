@@ -27,16 +27,16 @@ def candidates(
     """`shared` holds the settings for all. Each goes to those that take it and have not set it themselves."""
     if not entries:
         raise InputError("No model is given. Name one or more, such as lee-carter.")
-    found: dict[str, Candidate] = {}
+    by_name: dict[str, Candidate] = {}
     taken: set[str] = set()
     for place, entry in enumerate(entries, 1):
-        what, own = _split(entry)
+        what, attached = _split(entry)
         label = f"recipe {place}" if isinstance(entry, Mapping) else str(entry).strip()
-        name = str(own.pop("name", label))
-        if name in found:
+        name = str(attached.pop("name", label))
+        if name in by_name:
             raise InputError(f'Two models are called "{name}". Drop one, or add :name=NAME to it.')
         try:
-            found[name] = _candidate(catalogue, name, what, own, data, shared, taken)
+            by_name[name] = _candidate(catalogue, name, what, attached, data, shared, taken)
         except MortdbError as error:
             # The recipe's reader may have named it already.
             with at("" if str(error).startswith(f"{name}: ") else name):
@@ -44,21 +44,21 @@ def candidates(
     if unused := shared.keys() - taken - {"ages", "years", "sex"}:
         key = min(unused)
         raise InputError(f"--set {key}: {unknown('setting', key, sorted(taken))}")
-    return list(found.values())
+    return list(by_name.values())
 
 
 def _split(entry: Entry) -> tuple[Entry, dict[str, Any]]:
     if not isinstance(entry, str):
         return entry, {}
     what, *parts = _SETTING.split(entry)
-    own: dict[str, Any] = {}
+    attached: dict[str, Any] = {}
     for written, text in zip(parts[::2], map(str.strip, parts[1::2]), strict=True):
-        if (key := written.replace("-", "_")) in own:
+        if (key := written.replace("-", "_")) in attached:
             raise InputError(f"{entry}: {key} is given twice. Keep one.")
         if not text:
             raise InputError(f"{entry}: {key} has no value. Write one after the = sign.")
-        own[key] = typed_value(text)
-    return what.strip(), own
+        attached[key] = typed_value(text)
+    return what.strip(), attached
 
 
 def _recipe(what: Entry, given: Set[str]) -> tuple[Entry, Mapping[str, Any]]:
@@ -92,25 +92,27 @@ def _candidate(
     catalogue: Catalogue,
     name: str,
     what: Entry,
-    own: Mapping[str, Any],
+    attached: Mapping[str, Any],
     data: str,
     shared: Mapping[str, Any],
     taken: set[str],
 ) -> Candidate:
-    recipe, written = _recipe(what, own.keys())
+    recipe, written = _recipe(what, attached.keys())
     declared, origin = _table(written, "arguments"), _table(written, "source")
     if "basis" in origin or "file" in origin:
         raise finished_rates("a stored basis" if "basis" in origin else "a file of rates")
-    arguments = {key: value for key, value in {**shared, **own}.items() if key in declared}
-    plain = read_recipe(recipe, arguments, str(own.get("data", data)) if "model" in origin else None).plain
+    arguments = {key: value for key, value in {**shared, **attached}.items() if key in declared}
+    plain = read_recipe(
+        recipe, arguments, str(attached.get("data", data)) if "model" in origin else None
+    ).plain
     notes, since = [], None
     if "model" in _table(plain, "source"):
         source = plain["source"] = {key.replace("-", "_"): value for key, value in plain["source"].items()}
-        source |= {key: value for key, value in own.items() if key not in declared}
+        source |= {key: value for key, value in attached.items() if key not in declared}
         keys = _keys(str(source["model"]))
         taken |= keys | declared.keys()
         # A step that mixes the sexes needs both fitted.
-        open_keys = keys - own.keys() - declared.keys() - ({"sex"} if _mixes_sexes(plain) else set())
+        open_keys = keys - attached.keys() - declared.keys() - ({"sex"} if _mixes_sexes(plain) else set())
         for key in [key for key in shared if key in open_keys]:
             if str(source.setdefault(key, shared[key])) != str(shared[key]):
                 notes.append(f"It keeps its own {key}, {source[key]}. Add :{key}=... to change that.")

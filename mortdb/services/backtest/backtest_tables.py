@@ -7,7 +7,7 @@ from typing import Any
 from mortdb._rows import Rows
 from mortdb.actuarial.backtest import scores as scoring
 from mortdb.actuarial.backtest.forecasts import Forecasts
-from mortdb.actuarial.backtest.recipes import Candidate
+from mortdb.actuarial.backtest.recipes import Candidate, chosen_cells_notes
 from mortdb.actuarial.data.checks import check
 from mortdb.actuarial.settings import (
     plain_settings,
@@ -85,8 +85,8 @@ def _terms(comparison: scoring.Comparison, records: Sequence[scoring.Record]) ->
 
 
 def _model(entry: Candidate, comparison: scoring.Comparison) -> scoring.Record:
-    own = comparison.forecasts[entry.name]
-    scored = [own[origin] for origin in comparison.origins]
+    by_origin = comparison.forecasts[entry.name]
+    scored = [by_origin[origin] for origin in comparison.origins]
     lengths = {len(forecast.fitted_years) for forecast in scored}
     starts = {forecast.fitted_years.start for forecast in scored}
     years = f"{'' if len(lengths) == 1 else 'up to the '}last {max(lengths)}"
@@ -96,7 +96,7 @@ def _model(entry: Candidate, comparison: scoring.Comparison) -> scoring.Record:
         "data": entry.source.window.data,
         "ages": span_text(scored[-1].ages) if scored[-1].ages else None,
         "years": f"from {min(starts)}" if len(starts) == 1 and len(scored) > 1 else years,
-        "failed": len(comparison.plan.origins) - len(own),
+        "failed": len(comparison.plan.origins) - len(by_origin),
         "settings": _changed_settings(entry),
     }
 
@@ -116,13 +116,13 @@ def _changed_settings(entry: Candidate) -> str:
 
 
 def _failures(forecasts: Forecasts) -> Iterator[tuple[str, int, str]]:
-    for name, own in forecasts.items():
-        yield from ((name, origin, made) for origin, made in own.items() if isinstance(made, str))
+    for name, by_origin in forecasts.items():
+        yield from ((name, origin, made) for origin, made in by_origin.items() if isinstance(made, str))
 
 
 def _fit_notes(comparison: scoring.Comparison) -> Iterator[tuple[str, int, str]]:
-    for name, own in comparison.forecasts.items():
-        yield from ((name, origin, note) for origin, made in own.items() for note in made.notes)
+    for name, by_origin in comparison.forecasts.items():
+        yield from ((name, origin, note) for origin, made in by_origin.items() for note in made.notes)
 
 
 def _notes(entries: Sequence[Candidate], comparison: scoring.Comparison, followed: bool) -> Iterator[str]:
@@ -135,13 +135,15 @@ def _notes(entries: Sequence[Candidate], comparison: scoring.Comparison, followe
         born = plan.followed(comparison.origins[0])
         yield f"The birth year {born} has no forecast or no outcome from age {plan.age}. Change --born."
     for entry in entries:
-        yield from (f"{entry.name}: {note}" for note in entry.notes)
+        yield from (
+            f"{entry.name}: {note}" for note in (*entry.notes, *chosen_cells_notes(entry, plan.origins[-1]))
+        )
         # Each fit has notes of its own, mostly alike. The last origin's stand for them.
-        own = comparison.forecasts[entry.name]
-        for note in own[comparison.origins[-1]].notes:
-            where = spans_text(origin for origin in comparison.origins if note in own[origin].notes)
+        by_origin = comparison.forecasts[entry.name]
+        for note in by_origin[comparison.origins[-1]].notes:
+            where = spans_text(origin for origin in comparison.origins if note in by_origin[origin].notes)
             everywhere = where == spans_text(comparison.origins)
             yield f"{entry.name}{'' if everywhere else f', at {where}'}: {note}"
-        told = set(own[comparison.origins[-1]].notes)
-        if others := [origin for origin in comparison.origins if set(own[origin].notes) - told]:
+        told = set(by_origin[comparison.origins[-1]].notes)
+        if others := [origin for origin in comparison.origins if set(by_origin[origin].notes) - told]:
             yield f"{entry.name}: The fits at {spans_text(others)} have notes too: see --show fit-notes."

@@ -103,17 +103,45 @@ def test_rates_that_fall_towards_zero_do_not_count_as_converged(worst_year):
 
 @pytest.mark.parametrize("model", FAMILY)
 @pytest.mark.parametrize("seed", range(6))
-def test_thin_data_gives_rates_or_a_clear_refusal(model, seed):
-    data = population(
-        seed, range(60 + 4 * seed, 90), range(2004 + 2 * seed, 2020), size=[30.0, 150.0][seed % 2]
-    )
+def test_thin_data_gives_rates_that_fit_it_and_only_the_thinnest_is_refused(model, seed):
+    window = seed, range(60 + 4 * seed, 90), range(2004 + 2 * seed, 2020)
+    size = 150.0 if seed % 2 else 30.0
     try:
-        outcome = bool(np.isfinite(built(model, data).surface["male"].cohort_e).all())
+        rates, refusal = built(model, population(*window, size=size)).surface["male"], None
     except FitError as error:
-        outcome = any(
-            remedy in str(error) for remedy in ("Choose", "Raise", "Set ", "Fit other", "End the ages")
-        )
-    assert outcome
+        rates, refusal = None, str(error)
+    if refusal:
+        assert size == 30
+        assert "no deaths" in refusal or "did not converge" in refusal
+        assert any(remedy in refusal for remedy in ("Choose", "Raise", "Set "))
+        return
+    assert np.isfinite(rates.cohort_e).all()
+    data = population(*window, size=size)
+    expected = data.exposure["male"] * rates.expected_hazard(data.ages, data.years, data.age_basis)
+    born, clip = (
+        np.array(data.years) - np.array(data.ages)[:, None],
+        0 if model in ("lee-carter", "cbd") else 3,
+    )
+    weighted = (born >= born.min() + clip) & (born <= born.max() - clip)
+    assert expected[weighted].sum() == pytest.approx(data.deaths["male"][weighted].sum(), rel=1e-6)
+
+
+@pytest.mark.parametrize("settings", [{}, {"estimator": "svd"}, {"link": "logit"}])
+def test_smoothing_takes_the_stripes_out_of_lee_carters_forecast_and_keeps_its_level(settings):
+    data = population(size=2e4)
+    rough, smooth = (built("lee-carter", data, sex="male", **settings, smooth=on) for on in (False, True))
+    tables = [result.surface["male"].period(2080, 60) for result in (rough, smooth)]
+    assert (np.diff(tables[0].q) < 0).any()
+    assert (np.diff(tables[1].q) > 0).all()
+    assert tables[1].e[0] == pytest.approx(tables[0].e[0], abs=0.1)
+    truth = 1.3 - np.arange(30) / 45
+    errors = [values(result.fitted.fits["male"], "beta") - truth / truth.sum() for result in (rough, smooth)]
+    # The true β is a line on the log scale, and a steeper one on the logit's.
+    assert np.std(np.diff(errors[1])) < np.std(np.diff(errors[0])) / 10
+    assert np.std(errors[1]) < np.std(errors[0])
+    fit = smooth.fitted.fits["male"]
+    assert (values(fit, "beta").sum(), values(fit, "kappa").sum()) == pytest.approx((1, 0), abs=1e-9)
+    assert fit.n_parameters < rough.fitted.fits["male"].n_parameters - 40
 
 
 def test_svd_gives_the_leading_singular_vectors_of_the_centred_log_rates():

@@ -19,6 +19,10 @@ def fitted(data, others=None, **settings):
     return built("finanstilsynet", data, others, **settings).fitted.fits["female"]
 
 
+# The first and last age, and how far an improvement there may be from the published one.
+BANDS = [(0, 2, 0.002), (3, 17, 0.05), (18, 18, 0.004), (19, 29, 0.001), (30, 95, 0.0005), (96, 110, 0.001)]
+
+
 def test_the_improvements_of_2019_are_the_published_ones(shared):
     path = shared / "data/finanstilsynet/Benchmark_levetidsforbedringer2019.xls"
     with CalamineWorkbook.from_path(path) as workbook:
@@ -26,8 +30,12 @@ def test_the_improvements_of_2019_are_the_published_ones(shared):
     fits = built("finanstilsynet", hmd(shared, "DNK"), years="2000-2019").fitted.fits
     for column, sex in enumerate(("female", "male"), 1):
         improvement = fits[sex].parameters["improvement"].values
-        np.testing.assert_allclose(improvement[30:96], published[30:96, column], atol=0.0005, rtol=0)
-        np.testing.assert_allclose(improvement, published[:, column], atol=0.06, rtol=0)
+        errors = improvement - published[:, column]
+        for first, last, allowed in BANDS:
+            assert np.abs(errors[first : last + 1]).max() < allowed, (sex, first, last)
+        # Children have cells with no deaths, and the note does not say how it treats those.
+        shares = improvement[3:18] / published[3:18, column]
+        assert 0.45 < shares.min() < shares.max() < 1.1
         np.testing.assert_array_equal(improvement[103:] == 0, published[103:, column] == 0)
 
 

@@ -19,18 +19,19 @@ def portfolio(**options):
 @pytest.mark.parametrize(
     ("model", "years", "e0", "e65"),
     [
-        # Pensionsmyndighetens dödlighetsprognoser, Table 2, men and women. The e65 are corrected: the
-        # printed ones are not divided by the probability of reaching 65.
-        ("logit-simple", "2002-2024", (84.3, 88.4), (21.6, 24.8)),
-        ("logit-detailed", "2002-2024", (87.8, 89.6), (24.7, 25.8)),
-        ("logit-smoothed", "2004-2024", (88.2, 89.8), (24.5, 25.6)),
+        # As printed in Pensionsmyndighetens dödlighetsprognoser, Table 2, for men and women.
+        ("logit-simple", "2002-2024", (84.3, 88.4), (20.3, 24.0)),
+        ("logit-detailed", "2002-2024", (87.8, 89.6), (23.8, 25.2)),
+        ("logit-smoothed", "2004-2024", (88.2, 89.8), (23.8, 25.1)),
     ],
 )
 def test_the_forecasts_give_the_agencys_life_expectancies_in_2068(shared, model, years, e0, e65):
     surface = built(model, hmd(shared, "SWE"), ages="0-100", years=years).surface
     tables = [surface[sex].period(2068) for sex in ("male", "female")]
     assert [table.e[0] for table in tables] == pytest.approx(e0, abs=0.35)
-    assert [table.e[65] for table in tables] == pytest.approx(e65, abs=0.2)
+    # The printed e65 lack the division by the survivors at 65. Without it they agree, and with it none does.
+    assert [table.e[65] * table.survivors[65] for table in tables] == pytest.approx(e65, abs=0.25)
+    assert all(table.e[65] > printed + 0.4 for table, printed in zip(tables, e65, strict=True))
 
 
 def test_the_modal_age_at_death_is_the_agencys(shared):

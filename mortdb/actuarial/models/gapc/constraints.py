@@ -16,7 +16,7 @@ def constrain(design: Design, terms: Terms) -> Terms:
         polynomial = np.linalg.solve(powers.T @ powers, powers.T @ gamma)
         gamma -= powers @ polynomial
         removed = np.polyval(polynomial[::-1], design.scaled(design.years - design.ages[:, None]))
-        by_age = removed.mean(axis=1) * structure.age_term
+        by_age = removed.mean(axis=1) if structure.age_term else np.zeros(len(alpha))
         alpha += by_age
         kappa += np.linalg.solve(beta.T @ beta, beta.T @ (removed - by_age[:, None]))
     if structure.age_term:

@@ -102,9 +102,9 @@ def lay_out(cells: Cells, structure: Structure, link: str, weights: Array, clip:
 
 
 def _cohorts(ages: Indices, years: Indices, used: NDArray[np.bool_]) -> tuple[Indices, Indices]:
-    each = years - ages[:, None]
-    born = np.flatnonzero(np.bincount(each[used] - each.min())) + each.min()
-    return born, np.where(used, np.searchsorted(born, each), len(born))
+    by_cell = years - ages[:, None]
+    born = np.flatnonzero(np.bincount(by_cell[used] - by_cell.min())) + by_cell.min()
+    return born, np.where(used, np.searchsorted(born, by_cell), len(born))
 
 
 def _require_window(cells: Cells, structure: Structure, ages: Indices, years: Indices, clip: int) -> None:
@@ -114,12 +114,14 @@ def _require_window(cells: Cells, structure: Structure, ages: Indices, years: In
             f"A trend needs at least {_FEWEST_YEARS} years with cells to fit, and {span_text(cells.years)} "
             f"has {len(years)}. Choose more years{clipped}."
         )
-    if len(ages) < (fewest := len(structure.period) + structure.cohort_term):
+    fewest = len(structure.period) + (1 if structure.cohort_term else 0)
+    if len(ages) < fewest:
         raise FitError(
             f"The model needs at least {fewest} ages with cells to fit, and {span_text(cells.ages)} has "
             f"{len(ages)}. Choose more ages{clipped}."
         )
-    if structure.age_term and (beyond := [age for age in cells.ages if not ages[0] <= age <= ages[-1]]):
+    beyond = [age for age in cells.ages if not ages[0] <= age <= ages[-1]]
+    if structure.age_term and beyond:
         raise FitError(
             f"Ages {spans_text(beyond)} have no cell to fit. "
             f"Choose ages within {ages[0]}-{ages[-1]}{clipped}."
@@ -128,7 +130,8 @@ def _require_window(cells: Cells, structure: Structure, ages: Indices, years: In
 
 def _require_estimable(design: Design) -> None:
     structure, used = design.structure, design.weights > 0
-    if design.link is LINKS["logit"] and (over := design.deaths > design.exposure).any():
+    over = design.deaths > design.exposure
+    if design.link is LINKS["logit"] and over.any():
         raise FitError(
             f"More people die than are at risk at {design.place(over)}, which link=logit cannot fit. "
             "Choose younger ages, or set link=log."
@@ -137,7 +140,7 @@ def _require_estimable(design: Design) -> None:
         _refuse(
             "ages", design.ages[~design.deaths.any(axis=1)], "no deaths", "Choose other ages, or more years."
         )
-        thin = design.ages[used.sum(axis=1) < 1 + structure.free_beta]
+        thin = design.ages[used.sum(axis=1) < structure.terms_by_age]
         _refuse("ages", thin, "only one cell", "Choose other ages, or more years.")
     remedy = "Choose more ages, or leave those years out."
     _refuse("years", design.years[~design.deaths.any(axis=0)], "no deaths", remedy)

@@ -84,7 +84,7 @@ def _sweep(design: Design, start: Terms, tolerance: float) -> Solution:
     by_age = np.column_stack([start.alpha, start.beta])
     by_year = np.vstack([np.ones(len(design.years)), start.kappa])
     terms = Terms(by_age[:, 0], by_age[:, 1:], by_year[1:], start.gamma)
-    moving = structure.age_term + structure.free_beta
+    moving = structure.terms_by_age
 
     def advance(values: Array, covariates: Array, variance: Array, residual: Array) -> float:
         step = line_steps(covariates, variance, residual)

@@ -45,7 +45,7 @@ class Information:
         self._grid, self._beta, self._move_beta = design, terms.beta, move_beta
         ages, years = variance.shape
         # What α and β multiply, as years by however many of the two may move.
-        self._covariates = np.ones((years, design.structure.age_term + move_beta))
+        self._covariates = np.ones((years, sum((design.structure.age_term, move_beta))))
         if move_beta:
             self._covariates[:, -1] = terms.kappa[0]
         by_age = ages * self._covariates.shape[1]
@@ -95,14 +95,18 @@ def _age_cohort_information(design: Design, covariates: Array, variance: Array) 
         columns = places.size + design.cohorts
         for rows, covariate in zip(places, covariates.T, strict=True):
             information[rows[:, None], columns] = information[columns, rows[:, None]] = variance * covariate
-        own = np.arange(places.size, size)
-        information[own, own] = design.by_cohort(variance)
+        cohort_rows = np.arange(places.size, size)
+        information[cohort_rows, cohort_rows] = design.by_cohort(variance)
     return information[:-1, :-1]
 
 
 def _pinned_directions(design: Design, terms: Terms, move_beta: bool) -> Array:
     """One column for each constraint: a step in α, β and γ must be orthogonal to them all."""
-    blocks = [terms.beta] * design.structure.age_term + [terms.beta[:, :1]] * move_beta
+    blocks = []
+    if design.structure.age_term:
+        blocks.append(terms.beta)
+    if move_beta:
+        blocks.append(terms.beta[:, :1])
     if design.structure.cohort_term:
         blocks.append(design.cohort_powers)
     directions = np.zeros((sum(map(len, blocks)), sum(block.shape[1] for block in blocks)))

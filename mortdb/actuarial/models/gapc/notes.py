@@ -24,28 +24,36 @@ def fit_notes(design: Design, projection: Projection, by_svd: bool) -> list[str]
     if len(design.ages) < len(projection.ages) and design.structure.age_term:
         between = spans_text(set(projection.ages) - set(design.ages.tolist()))
         notes.append(f"Ages {between} have no cell to fit. Their parameters are interpolated.")
-    if by_svd and (empty := (design.weights > 0) & ~design.observed_predictor()[1]).any():
+    if by_svd:
+        notes += _without_log_rate(design)
+    if projection.jump_off is not None and not projection.jump_off.all():
+        kept = np.flatnonzero(projection.jump_off == 0) + projection.ages.start
         notes.append(
-            f"{empty.sum()} cells have no finite log rate and were left out of the least squares "
-            f"({design.place(empty)}). That biases those rates; estimator=likelihood does not."
-        )
-    if projection.jump_off is not None and len(kept := np.flatnonzero(projection.jump_off == 0)):
-        notes.append(
-            f"Ages {spans_text(kept + projection.ages.start)} have no observed rate in {design.years[-1]} to "
-            "start from, and start from the fitted one."
+            f"Ages {spans_text(kept)} have no observed rate in {design.years[-1]} to start from, and start "
+            "from the fitted one."
         )
     if design.structure.free_beta and design.structure.cohort_term:
         notes += _offsetting_trends(projection)
     return notes
 
 
+def _without_log_rate(design: Design) -> list[str]:
+    _, finite = design.observed_predictor()
+    empty = (design.weights > 0) & ~finite
+    if not empty.any():
+        return []
+    return [
+        f"{empty.sum()} cells have no finite log rate and were left out of the least squares "
+        f"({design.place(empty)}). That biases those rates; estimator=likelihood does not."
+    ]
+
+
 def _weighted_years(design: Design) -> list[str]:
     """Each year has a κ of its own, so weighting all its cells alike leaves the trend where it was."""
-    highest, lowest = (
-        design.weights.max(axis=0),
-        np.where(design.weights > 0, design.weights, np.inf).min(axis=0),
-    )
-    if not (lighter := (highest == lowest) & (highest < highest.max())).any():
+    highest = design.weights.max(axis=0)
+    lowest = np.where(design.weights > 0, design.weights, np.inf).min(axis=0)
+    lighter = (highest == lowest) & (highest < highest.max())
+    if not lighter.any():
         return []
     return [
         f"A weight on all of {spans_text(design.years[lighter])} hardly moves κ there, and so not the drift "
@@ -67,7 +75,8 @@ def _offsetting_trends(projection: Projection) -> list[str]:
 
 def failure_note(design: Design, terms: Terms) -> str:
     """Why there is no maximum, and what to do."""
-    if (vanishing := design.vanishing(terms, _VANISHING)).any():
+    vanishing = design.vanishing(terms, _VANISHING)
+    if vanishing.any():
         return (
             f"The likelihood has no finite maximum: there are no deaths at {design.place(vanishing)}, and "
             "the fitted rates there fall towards zero. Choose ages with more deaths, more years, or sex "

@@ -38,9 +38,8 @@ class Projection:
         if observed_jump_off:
             observed, finite = design.observed_predictor()
             jump_off = np.zeros(len(ages))
-            jump_off[design.ages - ages.start] = ((observed - terms.predictor(design.cohorts)) * finite)[
-                :, -1
-            ]
+            gaps = np.where(finite, observed - terms.predictor(design.cohorts), 0.0)
+            jump_off[design.ages - ages.start] = gaps[:, -1]
         if len(design.ages) < len(ages):
             beta = structure.shapes(ages)
             if structure.free_beta:
@@ -60,7 +59,7 @@ class Projection:
             born = calendar - np.arange(ages.start, ages.stop)[:, None]
             predictor += self.cohort_series.central(self.born, self.terms.gamma, born)
         if self.jump_off is not None:
-            predictor += self.jump_off[rows, None] * (calendar >= self.years[-1])
+            predictor[:, calendar >= self.years[-1]] += self.jump_off[rows, None]
         return predictor
 
     def parameters(self) -> dict[str, Parameter]:
@@ -98,7 +97,7 @@ class Projection:
             beta[:, 0] = named["beta"].values
         alpha = named["alpha"].values if structure.age_term else np.zeros(len(fit.ages))
         kappas = [named[f"kappa{suffix}"] for suffix in structure.suffixes]
-        years, kappa = np.array(kappas[0].positions), np.array([each.values for each in kappas])
+        years, kappa = np.array(kappas[0].positions), np.array([stored.values for stored in kappas])
         born, gamma, series = years[:0], np.zeros(0), None
         if structure.cohort_term:
             born, gamma = np.array(named["gamma"].positions), named["gamma"].values

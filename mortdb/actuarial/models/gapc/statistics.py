@@ -47,4 +47,4 @@ def deviance_and_likelihood(design: Design, predictor: Array) -> tuple[float, fl
 
 
 def _sum_x_log_share(part: Array, whole: Array) -> float:
-    return float(part @ np.log(part / whole + (part == 0)))
+    return float(part @ np.log(np.where(part == 0, 1.0, part / whole)))

@@ -41,6 +41,11 @@ class Structure:
         return self.period[0] == "free"
 
     @property
+    def terms_by_age(self) -> int:
+        """How many of α and β are estimated."""
+        return sum((self.age_term, self.free_beta))
+
+    @property
     def cohort_term(self) -> bool:
         return self.cohort_degree is not None
 
@@ -51,7 +56,9 @@ class Structure:
 
     @property
     def cohort_constraints(self) -> int:
-        return 0 if self.cohort_degree is None else self.cohort_degree + 1 + self.hunt_villegas
+        if self.cohort_degree is None:
+            return 0
+        return self.cohort_degree + (2 if self.hunt_villegas else 1)
 
     @property
     def suffixes(self) -> tuple[str, ...]:
@@ -66,8 +73,14 @@ class Structure:
     def n_parameters(self, ages: int, years: int, cohorts: int) -> int:
         """The parameters that are free once the constraints hold."""
         terms = len(self.period)
-        by_age = self.age_term * (ages - terms) + self.free_beta * (ages - 1)
-        return by_age + terms * years + self.cohort_term * cohorts - self.cohort_constraints
+        count = terms * years
+        if self.age_term:
+            count += ages - terms
+        if self.free_beta:
+            count += ages - 1
+        if self.cohort_term:
+            count += cohorts - self.cohort_constraints
+        return count
 
 
 class Terms(NamedTuple):
@@ -87,4 +100,4 @@ class Terms(NamedTuple):
         return predictor
 
     def moved(self, step: "Terms", share: float = 1.0) -> "Terms":
-        return Terms(*(own + share * change for own, change in zip(self, step, strict=True)))
+        return Terms(*(values + share * change for values, change in zip(self, step, strict=True)))

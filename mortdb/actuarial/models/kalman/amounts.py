@@ -31,7 +31,7 @@ def amount_per_death(cells: Cells) -> float:
     both = deaths[older] + deaths[younger]
     share = _ratio(expected[older], expected[older] + expected[younger])
     errors, variances = deaths[older] - share * both, both * share * (1 - share)
-    sizes = (expected[older] + expected[younger]) * (share > 0) * (share < 1)
+    sizes = np.where((share > 0) & (share < 1), expected[older] + expected[younger], 0.0)
     # The smooth table's own error would pass for scatter. It is much the same a year later, and so cancels.
     if (sizes[:, 1:] * sizes[:, :-1]).any():
         later = _ratio(sizes[:, 1:], sizes[:, 1:] + sizes[:, :-1])

@@ -91,7 +91,8 @@ def fit(cells: Cells, settings: KalmanSettings, inputs: Inputs) -> Fit:
     if cells.weight != "lives":
         parameters["amount_per_death"] = Parameter.single(unit)
         notes.append(f"By the scatter of the cells, an amount of {amount(unit)} weighs as one death.")
-    if (yearly := cells.deaths.sum() / unit / cells.used.any(axis=0).sum()) < _FEW_DEATHS:
+    yearly = cells.deaths.sum() / unit / cells.used.any(axis=0).sum()
+    if yearly < _FEW_DEATHS:
         notes.append(
             f"About {number(yearly, 0)} deaths a year are few for a model of populations. For a portfolio, "
             "fit its population and graduate: `mortdb build best-estimate --data REF --set insured=REF`."
