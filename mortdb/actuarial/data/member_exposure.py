@@ -14,7 +14,6 @@ from mortdb.actuarial.data.day_sums import DaySums, Term
 from mortdb.actuarial.data.members import (
     FIRST_DAY,
     MEMBER_YEARS,
-    NEVER,  # noqa: F401
     Days,
     Integers,
     Mask,

@@ -4,13 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from mortdb.actuarial.data.members import Mask
+from mortdb.actuarial.data.members import NEVER, Mask
 from mortdb.errors import InputError
+from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.records.placeholders import DayCounts
 from mortdb.formats.records.repeats import MOST_COMPARED, Repeats, RowComparison
 from mortdb.formats.records.rows import MemberBatch, MemberRows
 from mortdb.formats.records.values import distinct, mapped, shown
-from mortdb.formats.unread import Role
+from mortdb.formats.unread import Role, Status, parse_flag, parse_status
 
 _MOST_LABELS = 200
 _POLICIES = 'If they are different policies, name the column of their numbers with --map "HEADER=policy_id".'
@@ -27,7 +28,9 @@ class RecordDoubts:
         self.texts: dict[int, set[str]] = {
             at: set() for at, role in rows.fields.roles.items() if role in (*_COPIES, *roles)
         }
-        self.positions = {*self.texts, *rows.fields.identifiers}
+        # For each unread column such as "year of death", the rows that have it and no date to match.
+        self._unmatched_ends = {at: 0 for at, role in rows.fields.roles.items() if role is Role.LEAVING}
+        self.positions = {*self.texts, *self._unmatched_ends, *rows.fields.identifiers}
 
     def add(self, batch: MemberBatch, is_observed: Mask) -> None:
         members = batch.members
@@ -39,6 +42,13 @@ class RecordDoubts:
         for at, texts in self.texts.items():
             if len(texts) < _MOST_LABELS:
                 texts.update(distinct(batch.cells.rows(is_observed).columns[at])[0][:_MOST_LABELS])
+        for at in self._unmatched_ends:
+            words, which = distinct(batch.cells.columns[at])
+            is_filled = np.array([_is_an_end(word) for word in words])[which]
+            lacks_date = is_observed & (members.death == NEVER)
+            if parse_status(self._rows.fields.header[at]) is not Status.DEAD:
+                lacks_date &= members.exit == NEVER
+            self._unmatched_ends[at] += int((is_filled & lacks_date).sum())
 
     def finish(self, *, counts_lives: bool) -> None:
         reading = self._rows.reading
@@ -49,6 +59,7 @@ class RecordDoubts:
                 f"Only the first {self._comparison.rows:,} records were compared with each other."
             )
         self._check_repeats()
+        self._check_other_ends()
         if further_rows := self._comparison.rows_of_one_person():
             self._check_outliving()
             if counts_lives:
@@ -98,6 +109,16 @@ class RecordDoubts:
                     f"left included. If the rows are different policies, pass {mapped(header, 'policy_id')}."
                 )
 
+    def _check_other_ends(self) -> None:
+        for at, count in self._unmatched_ends.items():
+            header = self._rows.fields.header[at]
+            if count and at not in self._rows.selected:
+                self._rows.reading.warn(
+                    "unread-column",
+                    f"the column {shown(header)} was not used, but may end the time of members who have no "
+                    f"such date: {count:,}. Give the dates, or pass {mapped(header, 'ignore')}.",
+                )
+
     def _check_outliving(self) -> None:
         if outliving := self._comparison.outliving():
             unit, (dead, alive) = self._rows.file.unit, outliving.lines
@@ -110,3 +131,8 @@ class RecordDoubts:
     def _example(self, repeats: Repeats) -> str:
         first, second = repeats.lines
         return f"such as {self._rows.file.unit}s {first} and {second}"
+
+
+def _is_an_end(text: str) -> bool:
+    """Whether a cell holds something other than "not yet"."""
+    return not is_symbol(text) and parse_flag(text) is not False and "9999" not in text

@@ -146,7 +146,7 @@ def _role(header: str, texts: Collection[str]) -> Role | None:
     is_members_own = not (
         _is_about_another(header, ReadOptions()) or _ABOUT_ENTRY.search(labels.fold(header))
     )
-    return role if is_members_own or role not in STATUS_ROLES.values() else None
+    return role if is_members_own or role not in (*STATUS_ROLES.values(), Role.LEAVING) else None
 
 
 def require_columns(name: str, fields: Fields, needed: Sequence[str], used: Collection[int]) -> None:

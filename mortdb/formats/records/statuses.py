@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from mortdb.actuarial.data.members import NEVER, Mask, Members
+from mortdb.actuarial.data.members import NEVER, Integers, Mask, Members
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_error, is_symbol
@@ -42,7 +42,7 @@ class StatusColumn:
         self._doubtful = np.zeros(0, bool)
         self._words: list[str] = []
         self._statuses: list[Status | None] = []
-        self._which = np.zeros(0, np.int32)
+        self._which: Integers = np.zeros(0, np.int32)
         self._counts: Counter[str] = Counter()
         # By label, for the labels that are not understood.
         self._unknown: Counter[str] = Counter()

@@ -130,7 +130,11 @@ def test_a_status_that_contradicts_the_dates_is_refused(load, header, labels, me
         ("status", "active,active,lapsed", ["status-disagrees"]),
         ("status", "inactive,dead,lapsed", ["status-disagrees"]),
         ("status", "A,D,D", ["status-disagrees"]),
-        ("plan", "death cover,annuity,annuity", ["status-disagrees"]),
+        ("plan", "death cover,annuity,annuity", []),
+        ("plan", "death,annuity,annuity", ["status-disagrees"]),
+        ("year_of_death", ",2019,", []),
+        ("year_of_death", ",2019,2020", ["unread-column"]),
+        ("lapse_date", "2018-01-01,,", ["unread-column"]),
         ("lives", "5,1,1", ["unread-column"]),
     ],
 )
