@@ -94,7 +94,7 @@ def _mean_cohort(rates: Rates, ages: range, born: range, weights: Array) -> tupl
             f"The basis starts in {rates.years.start} and has these birth years at {len(fitted)} of the ages "
             f"{span_text(ages)}, but a fit needs {_FEWEST_AGES}. Choose later birth years or more ages."
         )
-    mu, q = (np.average(each[cells][covered], 1, weights[covered]) for each in (rates.mu, rates.cohort_q))
+    mu, q = (np.average(values[cells][covered], 1, weights[covered]) for values in (rates.mu, rates.cohort_q))
     return fitted, mu, q
 
 
@@ -180,12 +180,12 @@ def _by_decade(surface: Surface, settings: DecadeSettings, context: StepContext)
     for sex, rates in surface.items():
         fits = {}
         for decade in decades:
-            own = overlap(range(decade, decade + 10), born)
+            in_decade = overlap(range(decade, decade + 10), born)
             used_from = ages.start if decade == decades[-1] else max(ages.start, first_year - decade - 9)
-            with at(f"{sex}, born {span_text(own)}"):
-                weights = _weights(sex, own, settings, context)
+            with at(f"{sex}, born {span_text(in_decade)}"):
+                weights = _weights(sex, in_decade, settings, context)
                 fits[decade] = _fit(
-                    rates, ages, own, weights if weights.any() else weights + 1, settings, used_from
+                    rates, ages, in_decade, weights if weights.any() else weights + 1, settings, used_from
                 )
         _report(sex, fits, context)
         laws[sex] = law_rates({decade: fit.law for decade, fit in fits.items()}, ages.start, years)

@@ -62,7 +62,11 @@ def _unisex(surface: Surface, settings: UnisexSettings, context: StepContext) ->
 def _origins(origins: Origins, settings: UnisexSettings) -> Origins:
     """Everyone dies once, so men's share of the lives is their share of the deaths to come."""
     shares = {"female": 1 - settings.male_share, "male": settings.male_share}
-    mixed = [own._replace(share=own.share * share) for sex, share in shares.items() for own in origins[sex]]
+    mixed = [
+        origin._replace(share=origin.share * share)
+        for sex, share in shares.items()
+        for origin in origins[sex]
+    ]
     return {**(origins if settings.keep_sexes else {}), "unisex": mixed}
 
 

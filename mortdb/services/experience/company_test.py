@@ -6,7 +6,7 @@ from typing import Any
 
 from mortdb._rows import Rows
 from mortdb.actuarial.data.subset import Levels
-from mortdb.actuarial.experience.company_test import BETAS, Outcome
+from mortdb.actuarial.experience.company_test import BETAS, Effects, Outcome
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import BasisSource, Recipe
 from mortdb.actuarial.settings import read_settings
@@ -30,16 +30,16 @@ class CompanyTest:
 
 
 def _rows(sex: str, outcome: Outcome) -> Iterator[tuple[Any, ...]]:
-    lines = [(outcome.unrestricted, (None,) * len(_TEST))]
-    tested = [
-        (test.null, (test.against.name, test.statistic, test.degrees_of_freedom, test.p_value, test.rejected))
-        for test in outcome.hypotheses
-    ]
-    rows: list[tuple[Any, tuple[Any, ...]]] = [*lines, *tested]
+    rows: list[tuple[Effects, tuple[Any, ...]]] = [(outcome.unrestricted, (None,) * len(_TEST))]
+    for test in outcome.hypotheses:
+        figures = test.against.name, test.statistic, test.degrees_of_freedom, test.p_value, test.rejected
+        rows.append((test.null, figures))
     # The benchmark can be tested twice; the later test is the one that leaves it standing.
-    chosen = max(place for place, row in enumerate(rows) if row[0].estimated == outcome.chosen.estimated)
-    for place, (effects, test) in enumerate(rows):
-        yield sex, effects.name, *test, place == chosen, *effects.betas, *effects.std_errors
+    chosen = max(
+        place for place, (effects, _) in enumerate(rows) if effects.estimated == outcome.chosen.estimated
+    )
+    for place, (effects, figures) in enumerate(rows):
+        yield sex, effects.name, *figures, place == chosen, *effects.betas, *effects.std_errors
 
 
 def _table(outcomes: Mapping[str, Outcome]) -> Rows:
