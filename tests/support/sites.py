@@ -106,7 +106,7 @@ def built(level=0.5, ages=range(119, 121), years=range(2128, 2131), sexes=("fema
 
 
 def add_version(journal, basis, level=0.5, **options):
-    recipe = {"description": "Simulated, för test"}
+    recipe = {"description": "Simulated, för test", "source": {"file": "simulated.csv"}}
     return versions.add(journal, basis, recipe, built(level), input_key=str(level), simulated=True, **options)
 
 
@@ -191,7 +191,7 @@ def add_set(site, member):
 
 
 def add_facts(journal, version, built_on):
-    """As an upgrade gives them to older versions, since the recipes here name no source."""
+    """As an upgrade gives them to older versions, since the recipes here name no input."""
     rows = {
         tables.version_inputs: [{"version_id": version.event_id, "input_id": built_on.event_id}],
         tables.law_parameters: [

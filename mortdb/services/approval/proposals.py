@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 
 from mortdb.actuarial.findings import Finding
-from mortdb.errors import InputError, RefusedError, StrictError
+from mortdb.errors import FitError, InputError, NotFoundError, RefusedError, StrictError
 from mortdb.services.bases.checking import findings_of
 from mortdb.services.bases.dependencies import INPUT_KINDS, input_findings
 from mortdb.services.bases.soundness import altered_findings, hash_faults
@@ -31,7 +31,11 @@ def checks_of(catalogue: Catalogue, version: Version, effective: date) -> list[F
         return []
     if altered := altered_findings(catalogue, version):
         return altered
-    return [f for f in findings_of(catalogue, version.ref, effective) if f.kind not in INPUT_KINDS]
+    try:
+        findings = findings_of(catalogue, version.ref, effective)
+    except (InputError, NotFoundError, FitError) as error:  # findings inform, so their failure must not block
+        return [Finding("unchecked", f"The version could not be checked. {error}")]
+    return [finding for finding in findings if finding.kind not in INPUT_KINDS]
 
 
 def proposal_of(

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mortdb._formatting import size_of
 from mortdb.actuarial.findings import Finding
+from mortdb.actuarial.recipes.recipe import FileSource
 from mortdb.errors import FitError, InputError, NotFoundError, RefusedError
 from mortdb.services.bases.dependencies import Dependencies
 from mortdb.services.bases.reproduce import compare_with_recipe
@@ -77,7 +78,11 @@ def _problems(
 
 
 def _recipe_problems(catalogue: Catalogue, version: Version, input_ids: Iterable[int]) -> Iterator[str]:
-    dataset_refs, basis_refs = catalogue.recipe(version.ref).references()
+    recipe = catalogue.recipe(version.ref)
+    if isinstance(recipe.source, FileSource) and recipe.source.content is None:
+        yield f"The recipe of {version.ref} does not hold the figures of its file"
+        return
+    dataset_refs, basis_refs = recipe.references()
     datasets, bases = map(catalogue.dataset, dataset_refs), map(catalogue.version, basis_refs)
     inputs = {source.ref: source for source in datasets}, {source.ref: source for source in bases}
     if (list(inputs[0]), list(inputs[1])) != (dataset_refs, basis_refs):
