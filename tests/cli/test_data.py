@@ -67,6 +67,13 @@ def test_findings_warn_at_import_and_give_check_the_status_3(cli):
     assert "Choose years within 2019-2021" in cli("data check gap --years 1990", exits=1).err
 
 
+def test_a_finding_of_a_new_kind_fails_the_check_only_if_it_is_strict(cli):
+    Path("unit.csv").write_text(delimited([*TIDY, ["Note: figures in thousands."]]), encoding="utf-8")
+    assert cli("data import unit unit.csv --age-basis last-birthday").err.count("Warning (unit)") == 1
+    assert [row["kind"] for row in cli("data check unit --format json").json] == ["unit"]
+    cli("data check unit --strict", exits=3)
+
+
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [

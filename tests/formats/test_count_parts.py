@@ -65,6 +65,7 @@ MANY = {f"P{number}": share(0.01 + number**0.5 / 300, number % 5) for number in 
         ("region", {"SSS": whole, "MK01": C}),
         ("geo", {"SE": whole, "SE1": C, "SE11": B}),
         ("region", {"00": B, "01": rest(B)}),
+        ("xyz", {"p": rest(A, B), "q": A, "Other": B}),
     ],
 )
 def test_what_the_labels_and_figures_settle_is_read_without_a_warning(header, groups):
@@ -101,6 +102,9 @@ def test_causes_under_an_unknown_header_are_named_by_the_user():
     [
         ("xyz", {"p": rest(A), "q": A}, '"p" is large enough in every cell to hold "q"'),
         ("region", {"Svealand": rest(A, B), "Uppsala": A, "Gotland": B}, "large enough in every cell"),
+        ("product", {"p": rest(A, B), "q": A, "r": B}, "large enough in every cell"),
+        ("cause", {"A00-Y89": CAUSES["other"], "C": CAUSES["cancer"]}, '"A00-Y89" is large enough'),
+        ("municipality", {"0000": rest(B), "1000": B}, "large enough in every cell"),
         ("region", {"084": C, "101": rest(C)}, "levels that may overlap"),
         ("product", dict.fromkeys("pq", lambda dead, lived: (dead / 2, lived / 2)), "the same exposure"),
         ("xyz", {"p": share(0.46), "q": rest(share(0.46))}, "large enough|much the same"),
@@ -115,8 +119,21 @@ def test_what_may_be_parts_is_summed_with_a_warning_that_the_user_can_silence(he
     assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
 
 
+def test_selected_causes_still_share_their_exposure():
+    assert fingerprint(read(by("cause", CAUSES), select={"cause": list(CAUSES)})) == fingerprint(CLEAN)
+    with pytest.raises(InputError, match="the same exposure"):
+        read(by("xyz", CAUSES), select={"xyz": list(CAUSES)})
+
+
+def test_lapses_are_not_summed_with_deaths():
+    rows = by("reason", {"died": whole, "lapsed": CAUSES["cancer"]})
+    with pytest.raises(InputError, match=r'other exits than deaths.*--select "reason=died"'):
+        read(rows)
+    assert fingerprint(read(rows, select={"reason": "died"})) == fingerprint(CLEAN)
+
+
 def test_a_union_of_countries_is_not_summed_with_them():
-    with pytest.raises(InputError, match='"EU27_2020", which may overlap.*--select "geo=SE"'):
+    with pytest.raises(InputError, match=r'"EU27_2020", which may overlap.*--select "geo=SE"'):
         read(by("geo", {"EU27_2020": whole, "SE": A}))
 
 

@@ -57,6 +57,7 @@ def test_money_makes_the_weight_amounts():
         (headed(title="Amounts in SEK"), "or --weight lives if they count people"),
         (headed("deaths (SEK)", "exposure (EUR)"), 'several currencies: "EUR", "SEK"'),
         (headed(title="Figures in thousands"), "but not which"),
+        (headed(indicator="per 1000"), "are given per 1,000"),
         (headed(unit="thousands"), "but not for which figures"),
         (headed(currency="SEK") + headed(currency="EUR", times=0.1)[1:], 'several units in "currency"'),
     ],

@@ -8,8 +8,8 @@ from mortdb.formats.tables.labelled import Dimension
 
 COUNTRIES = {"sweden", "sverige", "denmark", "danmark", "norway", "norge", "noreg", "finland", "iceland"}
 _LEVEL = re.compile(r"^(?:[0-9]+ )?(?:(region|landsdel|province) |(stor)-|(greater) )| (lan|county)$")
-# Sweden has 00, Denmark 000, Norway 0 and Finland SSS.
-_WHOLE_COUNTRY = re.compile(r"0+|SSS|SE|DK|NO|FI|IS")
+# Sweden has 00, Denmark 000, Norway 0 and Finland SSS. Iceland's 0000 is Reykjavík.
+_WHOLE_COUNTRY = re.compile(r"0{1,3}|SSS|SE|DK|NO|FI|IS")
 _NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{0,3}")
 _UNION = re.compile(r"(?:EU|EA|EEA|EFTA)(?:[0-9_]\w*)?|DE_TOT|FX")
 _DANISH_REGIONS = {"081", "082", "083", "084", "085"}
@@ -26,6 +26,8 @@ def is_one_level(texts: Sequence[str]) -> bool:
     """Whether the names or codes show that no area lies in another."""
     levels, codes = set(map(level, texts)), [_code(text) for text in texts]
     is_coded = all(code.isdigit() and int(code) and not code.startswith("9") for code in codes)
+    if all(fold(text) in COUNTRIES or re.fullmatch("[A-Z]{2}", text) for text in texts):
+        return True
     return (len(levels) == 1 and None not in levels) or (is_coded and {len(code) for code in codes} == {4})
 
 

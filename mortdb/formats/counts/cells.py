@@ -103,7 +103,7 @@ class LabelledCounts:
         """Each sex and year may end in an open group of its own. They are joined at the lowest."""
         end, is_part = self._open_ages(), self.is_counted()
         starts = np.flatnonzero(np.bincount(end + 1)) - 1
-        parts = [self._gather(np.flatnonzero(is_part & (end == age)), age >= 0) for age in starts]
+        parts = [self._gather(np.flatnonzero(is_part & (end == age)), bool(age >= 0)) for age in starts]
         return replace(join(parts), place=self.place)
 
     def _gather(self, chosen: Index, is_open: bool) -> Counts:
@@ -127,7 +127,7 @@ class LabelledCounts:
                 )
                 layers[sex][layer] = sums.reshape(len(ages), len(years))
             layers[sex][[COUNT, AFTER]] = self.unit.applied(layers[sex][[COUNT, AFTER]])
-        return Counts(self.table.name, ages, years, layers, bool(is_open), self.place)
+        return Counts(self.table.name, ages, years, layers, is_open, self.place)
 
     def place(self, sex: str, age: int, year: int) -> str:
         values = np.flatnonzero((self.sexes == SEXES.index(sex)) & (self.ages == age) & (self.years == year))

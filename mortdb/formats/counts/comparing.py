@@ -40,7 +40,8 @@ class Figures:
         row[largest] = np.arange(len(largest))
         kept = row[cell] >= 0
         cells = np.bincount(row[cell[kept]] * columns + column[kept], numbers[kept], len(largest) * columns)
-        return cls(is_deaths, cells.reshape(-1, columns), np.bincount(column, numbers, columns))
+        sums = np.bincount(column, numbers, columns)
+        return cls(is_deaths, cells.reshape(-1, columns).astype(float), sums.astype(float))
 
     def agree(self, columns: Sequence[int], tolerance: float) -> bool:
         """Whether these labels have the same figure, to a relative tolerance, in nine cells of ten."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
@@ -11,7 +12,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.counts import areas
 from mortdb.formats.counts.comparing import FEWEST_FIGURES, NOISE, ROUNDING
-from mortdb.formats.counts.subjects import Subject, is_area, subject_of
+from mortdb.formats.counts.subjects import is_area, is_declared
 from mortdb.formats.tables.labelled import Index, Table, keys
 
 _OVERLAPPING = re.compile(
@@ -46,6 +47,7 @@ def one_level(table: Table, name: str, *, keep_parts: bool = False) -> Table:
         cell, is_total = _cells(table, name), table.dimensions[name].has([total])
         if np.isin(cell, cell[is_total]).all():
             _check_is_largest(table, name, total)
+            table = table.with_dimension(name, replace(table.dimensions[name], total=total))
             return table.where(is_total).remark(f"took {name} {quoted(total)}, the total of the others")
         _check_parts_fill(table, name, total)
         table = table.without(name, [total], "as a total")
@@ -132,7 +134,7 @@ def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
     is_share = np.allclose(figures * first.sum() / figures.sum(), first, ROUNDING, 0.05 if is_exact else 1)
     if _width(whole) > _Width.PLAIN or not is_share:
         return True
-    if subject_of(table, [name]) is Subject.DECLARED_PARTS:
+    if table.is_selected(name) or is_declared(table, name):
         return False
     raise InputError(
         f"{table.name}: {name} {quoted(whole)} could be the sum of {listed(parts)}, or a share of its own. "

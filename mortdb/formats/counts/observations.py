@@ -138,7 +138,7 @@ def _check(deaths: Counts, exposure: Counts, what: str) -> None:
     ):
         raise InputError(
             f"{deaths.name} has {dead[known].sum():.10g} deaths to an exposure of "
-            f"{at_risk[known].sum():.10g}. Check that deaths and {what} are not swapped."
+            f"{at_risk[known].sum():.10g}. Check that deaths and {what} are not swapped, and their units."
         )
 
 

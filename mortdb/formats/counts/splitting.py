@@ -114,7 +114,7 @@ class ByLevel:
         _, first, group = np.unique(key, return_index=True, return_inverse=True)
         check_split_size(self.name, self.factors, len(first))
         dead = np.bincount(group[: len(deaths.figure)], deaths.figure, len(first)).astype(float)
-        lived = np.bincount(group[len(deaths.figure) :], exposure.figure, len(first))
+        lived = np.bincount(group[len(deaths.figure) :], exposure.figure, len(first)).astype(float)
         sex, year, age = np.array(SEXES)[rows.sex[first]], rows.year[first], rows.age[first]
         split = Split(named, sex, year.astype(np.int64), age.astype(np.int64), codes[first])
         if weight == "lives":

@@ -60,6 +60,11 @@ def stated_age_basis(text: str) -> str | None:
     return _only(_AGE_BASES, text)
 
 
+def stated_day(text: str) -> str | None:
+    """The one day of count that a header names, unless it is of a mean between two."""
+    return None if re.search(r"mean|average|medel|middel", fold(text)) else _only(_DAYS, text)
+
+
 def _only(patterns: dict[str, str], text: str) -> str | None:
     found = [name for name, pattern in patterns.items() if re.search(pattern, fold(text))]
     return found[0] if len(found) == 1 else None

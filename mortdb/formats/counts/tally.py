@@ -150,7 +150,7 @@ def _of_measure(table: Table, measure: str, alone: bool) -> Table:
 def _passing_over(table: Table, unused: Sequence[str]) -> Table:
     """Name the columns of figures that are not read. One that may give the unit is judged by its values."""
     columns = {
-        header: map(cell_text, table.where(table.dimensions["measure"].has([header])).distinct_cells())
+        header: set(map(cell_text, table.where(table.dimensions["measure"].has([header])).distinct_cells()))
         for header in unused
         if role_of(header) in _ROLES_THAT_MATTER
     }

@@ -9,6 +9,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed
 from mortdb.formats.counts.levels import named_totals, one_level
 from mortdb.formats.tables.labelled import Table
+from mortdb.formats.unread import Role, role_of
 
 
 def other_dimensions(table: Table) -> list[str]:
@@ -67,4 +68,5 @@ def coverage(table: Table) -> dict[str, frozenset[str]]:
             map(fold, set(table.dimensions[name].labels) - set(named_totals(table, name)))
         )
         for name in other_dimensions(table)
+        if role_of(name) not in (Role.UNIT, Role.CURRENCY)
     }

@@ -12,6 +12,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
+from mortdb.formats.counts import statements
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Table
 from mortdb.formats.unread import Role, role_of
@@ -81,6 +82,9 @@ def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[
         table = table.remark(f"turned the exposure from {qualifiers[Qualifies.TIME].value} into years")
     if Qualifies.SCALE in qualifiers:
         table = table.remark(f"took the {measure} to be in {qualifiers[Qualifies.SCALE].value}")
+    if measure == "exposure" and not is_declared and statements.stated_day(header):
+        message = f"{quoted(header)} looks like a count on one day. If it is, pass the file as --population."
+        table = table.warn(Finding("unit", message, place=table.name))
     return table if is_declared else table.warn(*_in_notes(table, qualifiers)), unit
 
 
@@ -121,12 +125,18 @@ def _one_text(table: Table, texts: Sequence[str], where: str) -> str:
     return texts[0]
 
 
+def _names_unit(label: str) -> bool:
+    """Whether a label is a unit, whatever its column is called."""
+    kinds = {qualifier.kind for qualifier in find_qualifiers(label, title=True)}
+    return bool(_AMOUNTS.fullmatch(fold(label)) or kinds & {Qualifies.PER, Qualifies.SCALE, Qualifies.TIME})
+
+
 def _unit_labels(table: Table, has_other_measures: bool, measure: str) -> list[str]:
     texts = []
     for name in other_dimensions(table):
         dimension = table.dimensions[name]
-        is_amounts = len(dimension.labels) == 1 and _AMOUNTS.fullmatch(fold(dimension.labels[0]))
-        if not is_amounts and role_of(name) not in (Role.UNIT, Role.CURRENCY):
+        is_unit = len(dimension.labels) == 1 and _names_unit(dimension.labels[0])
+        if not is_unit and role_of(name) not in (Role.UNIT, Role.CURRENCY):
             continue
         text = _one_text(table, dimension.labels, quoted(name))
         kinds = {qualifier.kind for qualifier in find_qualifiers(text)}

@@ -20,7 +20,8 @@ def read(source: Source, options: ReadOptions) -> Table:
     header = [cell_text(cell) for cell in grid.rows[0]]
     down, _, across = header[0].rpartition("\\")
     names, columns = down.split(","), header[1:]
-    codes, figures = [], []
+    codes: list[list[str]] = []
+    figures: list[str] = []
     for number, row in enumerate(grid.rows[1:], 1):
         codes.append(cell_text(row[0]).split(","))
         figures += map(cell_text, row[1:])

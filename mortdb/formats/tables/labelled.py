@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from mortdb.formats.source import Source
 from mortdb.formats.tables.packed import Packed, take_cells
 
 T = TypeVar("T")
-Index = NDArray[np.intp]
+Index = NDArray[np.signedinteger[Any]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,170 @@
+"""Whether the labels of one dimension are parts, by what they are called and by their figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from mortdb.errors import InputError
+from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.counts import areas
+from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, sums_of_others
+from mortdb.formats.counts.subjects import Subject, is_remainder
+from mortdb.formats.tables.labelled import Table
+from mortdb.formats.unread import Status, parse_status
+
+_NEARLY_THE_SAME = 0.02
+# The largest label over the smallest: below these, labels may be variants of one another.
+_LIKE_EXPOSURE, _LIKE_DEATHS, _ALIKE = 1.1, 2.0, 1.3
+_OTHER_SCALE = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """`measures` have a column for each of `texts`. The first is exposure, where that has the dimension."""
+
+    table: Table
+    name: str
+    texts: Sequence[str]
+    subject: Subject
+    is_declared: bool
+    measures: Sequence[Figures]
+
+    @property
+    def lead(self) -> Figures:
+        return self.measures[0]
+
+    @property
+    def what(self) -> str:
+        return "deaths" if self.lead.is_deaths else "exposure"
+
+    def check_causes(self) -> None:
+        """Refuse to count lapses and transfers as deaths."""
+        if self.subject is not Subject.CAUSES or self.is_declared:
+            return
+        exits = [text for text in self.texts if parse_status(text) is Status.LEFT]
+        deaths = [text for text in self.texts if parse_status(text) is Status.DEAD]
+        if exits:
+            example = f"{self.name}={deaths[0] if deaths else 'LABEL'}"
+            raise InputError(
+                f"{self.table.name} counts other exits than deaths under {self.name}: {listed(exits)}. "
+                f"Choose the deaths, as in --select {quoted(example)}."
+            )
+
+    def shares_exposure(self) -> bool:
+        """Whether each cause of death has the whole exposure beside it. A cause may lack rows."""
+        if self.subject is not Subject.CAUSES or self.lead.is_deaths:
+            return False
+        cells = self.lead.cells
+        return bool(((cells == 0) | (cells == cells.max(axis=1, keepdims=True))).all())
+
+    def verdict(self) -> tuple[list[str], str | None]:
+        """The labels to leave out, and the doubt about summing the rest. What cannot be summed is refused."""
+        subtotals, doubt = self._subtotals()
+        order = np.argsort(self.lead.sums, kind="stable").tolist()
+        columns = [column for column in order if self.lead.sums[column] and column not in subtotals]
+        names = [self.texts[column] for column in subtotals]
+        if self.is_declared:
+            return names, None
+        if len(columns) < 2:
+            return names, doubt
+        unlike_parts = self._copies(columns) or self._scales(columns)
+        # Whoever names each label has seen to it that none holds another.
+        if unlike_parts or self.table.is_selected(self.name):
+            return names, unlike_parts
+        return names, doubt or self._overlap(columns, subtotals)
+
+    def _subtotals(self) -> tuple[list[int], str | None]:
+        subtotals, doubt = [], None
+        for whole, parts, is_certain in sums_of_others(self.measures):
+            if is_certain:
+                subtotals.append(whole)
+            else:
+                doubt = f"{self._named([whole])} has the {self.what} of {self._named(parts)} together"
+        return subtotals, doubt
+
+    def _copies(self, columns: Sequence[int]) -> str | None:
+        sums = self.lead.sums[columns]
+        are_copies = self.lead.agree(columns, _NEARLY_THE_SAME)
+        same = f"the same {self.what}, or nearly, for each {self.name}"
+        names_parts = self.subject in (Subject.AREAS, Subject.GROUPS) or (
+            self.subject is Subject.CAUSES and self.lead.is_deaths
+        )
+        if are_copies and self.lead.is_ample() and not names_parts:
+            raise self._refusal(same)
+        if are_copies:
+            return f"{self._named(columns)} have the same {self.what}, or nearly"
+        is_alike = sums[-1] <= (_LIKE_DEATHS if self.lead.is_deaths else _LIKE_EXPOSURE) * sums[0]
+        if self.subject is Subject.ALTERNATIVES and is_alike:
+            raise self._refusal(f"alternative figures under {self.name}")
+        tolerance = ROUNDING if names_parts else _NEARLY_THE_SAME
+        for smaller, larger in pairwise(columns):
+            is_close = self.lead.sums[larger] <= NOISE * self.lead.sums[smaller]
+            if is_close and self.lead.agree([smaller, larger], tolerance) and self.lead.is_ample():
+                return f"{self._named([smaller, larger])} have the same {self.what}, or nearly"
+        return None
+
+    def _scales(self, columns: Sequence[int]) -> str | None:
+        """A part that is a thousandth of another has no deaths in many cells. Lives beside amounts do."""
+        smallest, largest = columns[0], columns[-1]
+        if self.lead.sums[largest] < _OTHER_SCALE * self.lead.sums[smallest]:
+            return None
+        is_filled = [measure.is_filled(smallest, largest) for measure in self.measures if measure.is_deaths]
+        if self.subject is Subject.ALTERNATIVES or (
+            self.subject is Subject.UNKNOWN and is_filled and all(is_filled)
+        ):
+            raise self._refusal(f"figures on different scales under {self.name}")
+        if is_filled and all(is_filled):
+            return f"{self._named([largest])} is on another scale than {self._named([smallest])}"
+        return None
+
+    def _overlap(self, columns: Sequence[int], subtotals: Sequence[int]) -> str | None:
+        *others, largest = columns
+        texts, sums = [self.texts[column] for column in columns], self.lead.sums
+        if self.subject is Subject.ALTERNATIVES:
+            return f"{self._named(columns)} may be alternatives"
+        if self.subject is Subject.CAUSES and not self.lead.is_deaths:
+            return "the exposure is summed over the causes too"
+        if self.subject is Subject.AREAS and areas.has_mixed_codes(texts):
+            return f"the codes {self._named(columns)} are of levels that may overlap"
+        if subtotals:
+            return None  # A subtotal shows that the labels are parts.
+        if self._may_hold(largest, others):
+            return f"{self._named([largest])} is large enough in every cell to hold {self._named(others)}"
+        if self.subject is not Subject.UNKNOWN:
+            return None
+        if self.lead.is_deaths:
+            return f"no exposure by {self.name} shows that {self._named(columns)} are parts"
+        if sums[largest] <= _ALIKE * sums[others[0]] and self.lead.agree(columns, _ALIKE - 1):
+            return f"{self._named(columns)} have much the same exposure"
+        return None
+
+    def _may_hold(self, largest: int, others: Sequence[int]) -> bool:
+        """Whether the largest label could be a total that is there with some of its parts, or with noise."""
+        texts, sums = [self.texts[column] for column in (*others, largest)], self.lead.sums
+        if is_remainder(texts[-1]) or not all(
+            figures.could_hold(largest, others) for figures in self.measures
+        ):
+            return False
+        if len(others) > 1 and sums[largest] <= NOISE * sums[others].sum():
+            return True
+        if any(map(is_remainder, texts)) or (self.subject is Subject.AREAS and areas.is_one_level(texts)):
+            return False
+        if self.subject is Subject.AREAS and areas.is_zero(texts[-1]):
+            return True
+        # Of two products one is mostly the larger, so that says nothing.
+        return len(others) > 1 or self.subject in (Subject.UNKNOWN, Subject.CAUSES)
+
+    def _named(self, columns: Sequence[int]) -> str:
+        return listed(self.texts[column] for column in sorted(columns))
+
+    def _refusal(self, fault: str) -> InputError:
+        causes = ""
+        if not self.lead.is_deaths and self.lead.agree(range(len(self.texts)), 0):
+            causes = f" If they are causes of death, pass --map {quoted(f'{self.name}=cause')}."
+        return InputError(
+            f"{self.table.name} has {fault}, which cannot be summed: {listed(self.texts)}. Choose one, as in "
+            f"--select {quoted(f'{self.name}={self.texts[0]}')}.{causes} If they are distinct groups of "
+            f"people, pass --map {quoted(f'{self.name}=group')}."
+        )
