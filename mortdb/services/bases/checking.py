@@ -20,7 +20,7 @@ from mortdb.actuarial.recipes.exclusions import excluded_years_used
 from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, ModelSource, Recipe
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import overlap
-from mortdb.errors import MortdbError
+from mortdb.errors import InputError, MortdbError
 from mortdb.services.arguments import day
 from mortdb.services.bases.dependencies import input_findings
 from mortdb.services.catalogue import Catalogue
@@ -64,8 +64,12 @@ def findings_of(catalogue: Catalogue, ref: object, on: date | None = None) -> li
     version = catalogue.version(ref)
     if version.retires:
         return []
-    origin, recipe = unfolded(catalogue, version.ref)
     year = max(on or date.min, catalogue.session.today()).year
+    try:
+        origin, recipe = unfolded(catalogue, version.ref)
+    except InputError as error:
+        unread = Finding("unchecked", f"only the rates are checked, since the recipe cannot be read. {error}")
+        return [unread, *shape_findings(catalogue.surface(version.ref), year)]
     findings = [
         *input_findings(catalogue, version, on),
         *_of_rates(catalogue, version.ref, origin, recipe, year),
