@@ -63,10 +63,9 @@ def verdict(met: bool) -> str:
 
 def print_ratio(what: str, pairs: list[tuple[Cost, Cost]], target: float) -> None:
     baseline, ours = (min(costs).seconds for costs in zip(*pairs, strict=True))
-    ratio = ours / baseline
-    print(
-        f"{what}\n  {ours:.2f} s against {baseline:.2f} s: {ratio:.2f}, at most {target}: {verdict(ratio <= target)}"
-    )
+    ratio, met = ours / baseline, verdict(ours <= target * baseline)
+    print(what)
+    print(f"  {ours:.2f} s against {baseline:.2f} s: {ratio:.2f}, at most {target}: {met}")
 
 
 def main() -> None:

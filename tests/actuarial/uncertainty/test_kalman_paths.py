@@ -57,14 +57,16 @@ def test_the_check_values_of_the_interval(shared, country, women, men):
     assert np.corrcoef(lifetimes(some_paths(surface, uncertainty)))[0, 1] == pytest.approx(measured, abs=0.02)
 
 
-@pytest.mark.parametrize("size", [1e4, 1e6])
-def test_the_correlation_of_the_sexes_is_measured_apart_from_chance_in_the_deaths(size):
+@pytest.mark.parametrize(("size", "least"), [(1e4, 0.8), (1e6, 0.88)])
+def test_the_correlation_of_the_sexes_is_measured_apart_from_chance_in_the_deaths(size, least):
+    """The truth is 0.9. Earlier years' chance stays in the state, and still lowers a small country's."""
+
     def measured(women, men):
         data = replace(women, deaths={"female": women.deaths["female"], "male": men.deaths["male"]})
         return path_source(fitted("kalman-apc", data)).correlations[0, 1]
 
     countries = [population(seed, years=range(1960, 2020), size=size) for seed in range(6)]
-    assert np.mean([measured(data, data) for data in countries]) == pytest.approx(0.9, abs=0.06)
+    assert least < np.mean([measured(data, data) for data in countries]) < 0.92
     assert np.mean([measured(women, men) for women, men in pairwise(countries)]) < 0.2
 
 

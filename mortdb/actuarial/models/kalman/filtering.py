@@ -18,11 +18,11 @@ _STRAIGHT_BELOW = 90
 class Surprise(NamedTuple):
     """A year's deaths less those expected, in standard deviations.
 
-    `shared_variance` is the share of its variance that is not the cells' own chance.
+    `chance` is the variance that the chance in those deaths gives it.
     """
 
     size: float
-    shared_variance: float
+    chance: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ def _update(system: System, state: Array, covariance: Array, deaths: Array, expo
     gain = (np.linalg.inv(spread) @ seen).T
     updated = covariance - gain @ seen
     total = expected @ spread @ expected
-    surprise = Surprise(expected @ excess / np.sqrt(total), expected @ shared @ expected / total)
+    surprise = Surprise(expected @ excess / np.sqrt(total), expected.sum() / total)
     freedom = float(np.vdot(observation.T, gain))
     return _Update(state + gain @ excess, (updated + updated.T) / 2, surprise, freedom)
 

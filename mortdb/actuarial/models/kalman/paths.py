@@ -18,8 +18,8 @@ from mortdb.actuarial.terms import Array
 
 # The first years' surprises are mostly the error of the line that the filter starts from.
 _SETTLING_YEARS = 3
-# A correlation with a larger standard error than this is not known.
-_ROUGHEST_CORRELATION = 0.35
+# A correlation from fewer years, or with a larger standard error, is not known.
+_FEWEST_YEARS, _ROUGHEST_CORRELATION = 8, 0.25
 
 
 def measured_correlation(first: Filtered, second: Filtered) -> float | None:
@@ -29,16 +29,21 @@ def measured_correlation(first: Filtered, second: Filtered) -> float | None:
     None where the years or the deaths are too few to tell.
     """
     years = sorted(first.surprises.keys() & second.surprises.keys())[_SETTLING_YEARS:]
-    if not years:
+    if len(years) < _FEWEST_YEARS:
         return None
-    ours, theirs = ([filtered.surprises[year] for year in years] for filtered in (first, second))
-    shared = (
-        np.mean([a.shared_variance * b.shared_variance for a, b in zip(ours, theirs, strict=True)]) ** 0.5
-    )
-    x, y = np.array([surprise.size for surprise in ours]), np.array([surprise.size for surprise in theirs])
-    if shared * len(years) ** 0.5 < 1 / _ROUGHEST_CORRELATION or not (x.any() and y.any()):
+    sizes, not_chance = [], []
+    for filtered in (first, second):
+        size, chance = np.transpose([filtered.surprises[year] for year in years])
+        if size @ size <= chance.sum():
+            return None
+        sizes.append(size / np.linalg.norm(size))
+        not_chance.append(1 - chance.sum() / (size @ size))
+    # Chance in the deaths shrinks the correlation of the surprises by this factor.
+    shrinkage = np.sqrt(np.prod(not_chance))
+    observed = np.dot(*sizes)
+    if (1 - observed**2) / np.sqrt(len(years)) / shrinkage > _ROUGHEST_CORRELATION:
         return None
-    return float(np.clip(x @ y / np.sqrt((x @ x) * (y @ y)) / shared, 0, 1))
+    return float(np.clip(observed / shrinkage, 0, 1))
 
 
 class _Departure:
