@@ -103,6 +103,8 @@ def test_overlapping_periods_stand_for_their_middle_years(read):
     for choice in ({"years": "2019-2021"}, {"year": 2020}):
         alone = read(text, sex="female", **choice)[1]["female"]
         assert (alone.timeless, alone.q[5, 0]) == (True, q(65))
+    # Only the last period holds this year.
+    assert read(text, sex="female", year=2022)[1]["female"].q[5, 0] == q(65, year=2021)
 
 
 def follow_hints(cli, text, answers):

@@ -94,7 +94,7 @@ def _chosen_years(figures: Figures, settings: FileSettings) -> Figures:
         return figures
     standing = {column: column for column in figures.offered}
     notes = list(figures.notes)
-    if _are_rolling(figures.offered):
+    if _are_rolling([column for column in figures.offered if overlap(column, wanted or column)]):
         if wanted in figures.offered:
             standing = {column: column for column in figures.offered if column == wanted}
         else:
