@@ -106,7 +106,7 @@ class RecordDoubts:
                     f"column {shown(header)} ({self._example(lives)}), so their time would be counted more "
                     f"than once. Give each member one row with all the dates, or pass --select "
                     f"{shown(f'{header}=LABEL')} if one label's rows hold everyone, the dead and those who "
-                    f"left included. If the rows are different policies, pass {mapped(header, 'policy_id')}."
+                    f"left included. {_POLICIES}"
                 )
 
     def _check_other_ends(self) -> None:

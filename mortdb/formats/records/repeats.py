@@ -65,7 +65,7 @@ class RowComparison:
     def __init__(self, identifiers: dict[int, str], window: range) -> None:
         self._identifiers, self._window = identifiers, window
         self._telling: list[int] | None = None
-        self._parts: dict[str, list[NDArray[Any]]] = {}
+        self._columns: dict[str, NDArray[Any]] = {}
         self.rows = 0
 
     def add(self, batch: MemberBatch) -> None:
@@ -74,7 +74,7 @@ class RowComparison:
         members = batch.members
         last = np.minimum(np.minimum(members.exit, members.death), self._window[-1])
         is_observed = np.maximum(members.entry, self._window.start) <= last
-        self.rows += len(members)
+        first_row, self.rows = self.rows, min(self.rows + len(members), MOST_COMPARED)
         numbers = {at: _text_hashes(batch.cells.columns[at]) for at in self._identifiers}
         if self._telling is None:
             # A column headed "policy" may hold a few kinds of policy. Numbers differ as much as birthdays do.
@@ -88,6 +88,7 @@ class RowComparison:
         life = _mixed(members.birth, members.entry, *numbers.values(), *persons[:1])
         amounts = [] if members.amount is None else [members.amount.view(np.uint64)]
         self._keep(
+            first_row,
             line=batch.cells.lines.astype(np.uint32),
             is_observed=is_observed,
             is_identified=np.any([hashes != 0 for hashes in identifiers], axis=0) & is_observed,
@@ -96,16 +97,17 @@ class RowComparison:
         )
         if persons:
             person = np.where(persons[0] != 0, _mixed(persons[0], members.birth), np.uint64(0))
-            self._keep(person=person, last=last, death=members.death)
+            self._keep(first_row, person=person, last=last, death=members.death)
 
-    def _keep(self, **columns: NDArray[Any]) -> None:
+    def _keep(self, first_row: int, **columns: NDArray[Any]) -> None:
         for name, values in columns.items():
-            self._parts.setdefault(name, []).append(values)
+            if name not in self._columns:
+                # Memory is taken only as it is written to, and nothing has to be joined afterwards.
+                self._columns[name] = np.empty(MOST_COMPARED, values.dtype)
+            self._columns[name][first_row : self.rows] = values[: self.rows - first_row]
 
     def _column(self, name: str) -> NDArray[Any]:
-        if len(self._parts[name]) > 1:
-            self._parts[name] = [np.concatenate(self._parts[name])]
-        return self._parts[name][0]
+        return self._columns[name][: self.rows]
 
     def repeated_lives(self) -> Repeats | None:
         """Rows with the same numbers, sex, birth and entry as another, which count the same time twice."""
@@ -134,14 +136,14 @@ class RowComparison:
 
     def rows_of_one_person(self) -> int:
         """How many rows are of somebody who has another."""
-        if "person" not in self._parts:
+        if "person" not in self._columns:
             return 0
         persons = np.sort(self._column("person"))
         return int(((persons[1:] == persons[:-1]) & (persons[1:] != 0)).sum())
 
     def outliving(self) -> Repeats | None:
         """Rows that go on to or past the day on which another row has the same person die."""
-        if "person" not in self._parts:
+        if "person" not in self._columns:
             return None
         person, last, death = (self._column(name) for name in ("person", "last", "death"))
         dead = np.flatnonzero((death <= self._window[-1]) & (person != 0))

@@ -11,7 +11,7 @@ import xlsxwriter
 from mortdb.actuarial.terms import SEXES
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records import files
+from mortdb.formats.records import doubts, files, repeats
 from mortdb.formats.records.identity import read_cpr_numbers
 from mortdb.services.data.datasets import show_dataset
 from mortdb.services.data.records import import_records
@@ -166,6 +166,13 @@ def test_a_part_that_is_repeated_is_found_without_numbers_and_one_row_with_them(
     assert load(f"{DATES},Medlemsnr", *numbered, numbered[3])[1] == ["repeated-rows"]
     assert any("again: 1 (such as lines 5 and 1002)" in line for line in sqlite_site.told)
     assert not any("member-number" in line for line in sqlite_site.told)
+
+
+def test_the_user_is_told_when_not_all_rows_were_compared(load, monkeypatch, sqlite_site):
+    for module in (doubts, repeats):
+        monkeypatch.setattr(module, "MOST_COMPARED", 2)
+    assert load(DATES, ALIVE, DEAD, LEFT, ALIVE)[1] == []
+    assert "Only the first 2 records were compared with each other." in sqlite_site.told
 
 
 def test_yearly_extracts_of_the_same_members_are_refused_or_warned_of(load):
