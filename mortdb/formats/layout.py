@@ -14,6 +14,7 @@ from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
+from mortdb.formats.tables import eurostat
 from mortdb.formats.tables.bulk import LargeFile
 from mortdb.formats.tables.headers import Column, Header, filled, find_header, text_at
 from mortdb.formats.tables.labelled import Dimension, Table, name_dimensions
@@ -68,6 +69,8 @@ def _by_column(large: LargeFile, options: ReadOptions) -> Table | None:
 
 
 def to_table(grid: Grid, options: ReadOptions) -> Table:
+    if eurostat.is_eurostat(grid):
+        return eurostat.to_table(grid, options)
     grid = stacked(grid, options)
     header = find_header(grid, options)
     if with_blocks := aligned(grid, header, options):
@@ -214,22 +217,22 @@ def _is_footnote(row: Sequence[Cell], header: Header, values: Sequence[Column]) 
 def _across(values: Sequence[Column], header: Header, options: ReadOptions) -> list[Dimension]:
     """The dimensions that the headers of the value columns give."""
     parts = [dict(column.across) for column in values]
-    totals = [each for each in parts if labels.is_total(each.get("sex", ""))]
-    has_sexes_across = len(totals) < sum("sex" in each for each in parts)
+    totals = [meaning for meaning in parts if labels.is_total(meaning.get("sex", ""))]
+    has_sexes_across = len(totals) < sum("sex" in meaning for meaning in parts)
     has_sexes_down = any(
         labels.parse_header(column.header, labels.DIMENSIONS, options) == "sex" for column in header.columns
     )
     if not has_sexes_across and (has_sexes_down or len(totals) < len(parts)):
         # With no sexes beside it, a total is that of the years or ages across, or of something unsaid.
-        for each in totals:
-            del each["sex"]
-    names = dict.fromkeys(name for each in parts for name in each)
+        for meaning in totals:
+            del meaning["sex"]
+    names = dict.fromkeys(name for meaning in parts for name in meaning)
 
-    def label(each: dict[str, str], name: str) -> str:
-        is_total = name != "measure" and any(each is total for total in totals)
-        return each.get(name, labels.TOTAL if is_total else "")
+    def label(meaning: dict[str, str], name: str) -> str:
+        is_total = name != "measure" and any(meaning is total for total in totals)
+        return meaning.get(name, labels.TOTAL if is_total else "")
 
-    return [Dimension.of(name, (label(each, name) for each in parts)) for name in names]
+    return [Dimension.of(name, (label(meaning, name) for meaning in parts)) for name in names]
 
 
 def _down(header: Header, rows: Sequence[Sequence[Cell]], across: set[str]) -> list[Dimension]:
@@ -239,13 +242,13 @@ def _down(header: Header, rows: Sequence[Sequence[Cell]], across: set[str]) -> l
     last_value = max(column.position for column in header.columns if column.holds_values)
     is_bare = [not any(text_at(row, column.position) for column in columns) for row in rows]
     dimensions = []
-    held = {column.position: [text_at(row, column.position) for row in rows] for column in columns}
+    texts_by_column = {column.position: [text_at(row, column.position) for row in rows] for column in columns}
     unnamed = {column.position for column in columns if not column.header}
     codes: dict[str, str] = {}
     for column in columns:
-        texts = held[column.position]
+        texts = texts_by_column[column.position]
         may_be_codes = {column.position, column.position + 1} <= unnamed and not codes
-        if may_be_codes and (codes := _codes(texts, held[column.position + 1])):
+        if may_be_codes and (codes := _codes(texts, texts_by_column[column.position + 1])):
             continue
         is_remark = column.position > last_value and not all(texts)
         if not any(texts) or (is_remark and not labels.parse_header(column.header, labels.DIMENSIONS)):
@@ -270,7 +273,7 @@ def _codes(left: Sequence[str], right: Sequence[str]) -> dict[str, str]:
     codes = dict(pairs)
     if len(set(codes.values())) < len(pairs) or "" in codes or not all(map(_CODE.fullmatch, codes.values())):
         return {}
-    kinds = [_recognise(list(each)) for each in (codes.values(), codes)]
+    kinds = [_recognise(list(side)) for side in (codes.values(), codes)]
     # Codes such as 01 look like ages.
     return codes if kinds[0] in (None, kinds[1]) or (kinds[0] == "age" and kinds[1] != "year") else {}
 

@@ -33,7 +33,7 @@ FORMATS = {
         r".*(?:Last modified:.*(?:Methods Protocol|MPv)|\((?:period|cohort) [0-9]+x[0-9]+\))",
         "layout",
     ),
-    "eurostat": (r"\w+(?:,\w+)+\\\w+ *\t", "tables.eurostat"),
+    "eurostat": (r'"?\w+(?:,\w+)+\\\w+ *"?[\t;]', "tables.eurostat"),
     "sdmx-csv": (r'"?(?:DATAFLOW|STRUCTURE)\b.*\bOBS_VALUE\b', "sdmx"),
     "statbank": (r'.*[;,\t]"?INDHOLD\b', "layout"),
 }

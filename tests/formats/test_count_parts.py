@@ -119,6 +119,12 @@ def test_what_may_be_parts_is_summed_with_a_warning_that_the_user_can_silence(he
     assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
 
 
+def test_copies_are_seen_though_each_spells_the_sexes_in_its_own_way():
+    rows = [[row[0][0], *row[1:]] if row[3] == "q" else row for row in by("xyz", {"p": whole, "q": whole})]
+    with pytest.raises(InputError, match="the same exposure"):
+        read(rows)
+
+
 def test_selected_causes_still_share_their_exposure():
     assert fingerprint(read(by("cause", CAUSES), select={"cause": list(CAUSES)})) == fingerprint(CLEAN)
     with pytest.raises(InputError, match="the same exposure"):

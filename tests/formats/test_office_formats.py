@@ -22,6 +22,7 @@ from tests.support.count_files import (
     exposure,
     read,
     source,
+    xlsx,
 )
 
 PXWEB = {
@@ -57,6 +58,8 @@ def sdmx(header, row):
 SDMX_HEADER = "DATAFLOW,LAST UPDATE,freq,sex,age,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG"
 DEATHS = {
     "tsv": TSV,
+    "tsv with semicolons": TSV.replace("\t", ";"),
+    "tsv as a workbook": xlsx([line.split("\t") for line in TSV.splitlines()]),
     "codes": sdmx(SDMX_HEADER, "ESTAT:X(1.0),01/03/24 23:00:00,A,{},Y{},SE,{},{},p"),
     "codes and names": sdmx(
         SDMX_HEADER, "ESTAT:X(1.0),01/03/24,A:Annual,{0}:Some,Y{1}:{1} years,SE:S,{2},{3},"

@@ -3,7 +3,7 @@
 What is clearly not parts is refused or left out. What may or may not be is summed, with a finding.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,8 @@ from mortdb.formats.counts.judge import Judge
 from mortdb.formats.counts.subjects import Subject, is_declared, subject_of
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Dimension, Index, Table, keys
+
+_PARSERS: dict[str, Callable[[str], object]] = {"age": labels.parse_age, "year": labels.parse_period}
 
 
 def only_parts(
@@ -49,6 +51,19 @@ def _follows(dimension: Dimension, other: Dimension) -> bool:
     return bool((beside[dimension.index] == other.index).all())
 
 
+def _by_meaning(table: Table, name: str) -> Dimension:
+    """The dimension with one label for each sex, age or year, however the rows spell it."""
+    dimension = table.dimensions[name]
+    if name == "sex":
+        meanings: list[object] = list(labels.parse_sexes(dimension.labels, table.options).values())
+    elif name in _PARSERS:
+        meanings = [labels.meaning(label, _PARSERS[name], table.options) for label in dimension.labels]
+    else:
+        return dimension
+    texts = [str(meaning or label) for meaning, label in zip(meanings, dimension.labels, strict=True)]
+    return dimension if len(set(texts)) == len(texts) else dimension.relabelled(texts)
+
+
 def _aliases(table: Table, name: str) -> list[str]:
     dimension = table.dimensions[name]
     return [
@@ -78,7 +93,7 @@ class _View:
         """A number for each value, shared by those that would be added up. A label's code is no cell."""
         others = other_dimensions(self.table)
         apart = [
-            dimension
+            _by_meaning(self.table, key)
             for key, dimension in self.table.dimensions.items()
             if key not in others or not _follows(self.dimension, dimension)
         ]
