@@ -129,3 +129,13 @@ def _in_words(extract: Extract) -> str:
         kind = "period tables for" if extract.by == "year" else "cohort tables for those born in"
         when = f"{kind} {span_text(range(keys[0], keys[-1] + 1))}"
     return f"{' and '.join(extract.tables)}, ages {span_text(range(first_age, extract.ages.stop))}, {when}"
+
+
+def rates_file(catalogue: Catalogue, ref: object) -> bytes:
+    """All of a version's period tables as CSV. An approved version gives the same bytes at any time."""
+    version, surface = catalogue.version(ref), catalogue.surface(ref)
+    status = decisions.status(catalogue.history(version.basis), version)
+    by = "age" if version.timeless else "year"
+    tables = {sex: _tables(rates, by, None, version.ages, False) for sex, rates in surface.items()}
+    about = (version.basis, version.version, status, version.fingerprint, version.description)
+    return WRITERS[".csv"](Extract(*about, by, version.ages, tables))
