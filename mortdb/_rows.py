@@ -2,7 +2,18 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+# What a result's tables are: `Diff[Rows]` from a service, and `Diff`, with frames, from the Python API.
+if TYPE_CHECKING:
+    from pandas import DataFrame
+    from typing_extensions import TypeVar
+
+    TableT = TypeVar("TableT", default=DataFrame)
+else:
+    from typing import TypeVar
+
+    TableT = TypeVar("TableT")
 
 
 @dataclass(frozen=True)
