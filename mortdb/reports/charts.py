@@ -52,6 +52,10 @@ def _styles(review: Review) -> dict[str, dict[str, Any]]:
     return styles
 
 
+def _named(review: Review) -> str:
+    return " and ".join(subject.ref for subject in review.subjects)
+
+
 def _entries(styles: Mapping[str, Mapping[str, Any]]) -> Entries:
     return [(Line2D([], [], **style), ref) for ref, style in styles.items()]
 
@@ -71,7 +75,7 @@ def rates(review: Review) -> Markup:
         per_thousand(figure, "Deaths in a year per 1,000 alive")
         legend(figure, _entries(styles))
 
-    return chart(draw, f"The probability of dying by age in {year}", 2.8)
+    return chart(draw, f"The probability of dying by age in {year}, {_named(review)}", 2.8)
 
 
 def lifetimes(review: Review) -> Markup:
@@ -100,7 +104,7 @@ def lifetimes(review: Review) -> Markup:
         shades = [(Patch(color=colour), name) for name, colour in _FAN.items() if fan]
         legend(figure, [*_entries(styles), *shades])
 
-    return chart(draw, f"The remaining lifetime at {age} by calendar year", 3.1)
+    return chart(draw, f"The remaining lifetime at {age} by calendar year, {_named(review)}", 3.1)
 
 
 def change_map(review: Review, ref: str) -> Markup:
@@ -222,7 +226,9 @@ def actual_and_expected(review: Review) -> Markup:
             axes.set_ylabel("Actual over expected")
         legend(figure, _entries(styles))
 
-    return chart(draw, "Actual over expected deaths by age and by year", 0.2 + 2.0 * len(sexes))
+    return chart(
+        draw, f"Actual over expected deaths by age and by year, {_named(review)}", 0.2 + 2.0 * len(sexes)
+    )
 
 
 def _ratios(

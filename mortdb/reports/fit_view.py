@@ -1,6 +1,7 @@
 """A fit as the page shows it: observed beside fitted deaths, residuals, and parameters by name."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 from mortdb.actuarial.models.model import Fitted, Parameter
 from mortdb.actuarial.poisson import unit_deviances
 from mortdb.actuarial.terms import Array, overlap, within
+from mortdb.reports.review_content import SEX_NAMES
 
 # Years are pooled until the mean age has about this many deaths, so that the points show a curve.
 _ENOUGH_DEATHS = 50
@@ -66,6 +68,17 @@ class FitView:
         residuals = np.array([self.residuals(sex) for sex in sexes or self.cells])
         known = residuals[~np.isnan(residuals)]
         return float((np.abs(known) > 2).mean()) if self.by_lives and known.size else None
+
+    @property
+    def notes(self) -> dict[str, list[str]]:
+        """The fit's notes by whom they are about. Those that hold for every sex have no name."""
+        fits, by_whom = self.fitted.fits, defaultdict(list)
+        for sex, fit in sorted(fits.items()):
+            for note in fit.notes:
+                whose = "" if all(note in other.notes for other in fits.values()) else SEX_NAMES[sex]
+                if note not in by_whom[whose]:
+                    by_whom[whose].append(note)
+        return dict(by_whom)
 
     @property
     def periods(self) -> list[range]:

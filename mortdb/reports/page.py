@@ -4,6 +4,7 @@ from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from mortdb import __version__
 from mortdb.reports.typeset import FILTERS
@@ -13,6 +14,11 @@ def render(template: str, **values: Any) -> bytes:
     """Fill a template that extends `frame.html`. Every value is escaped, apart from charts."""
     page = _environment().get_template(template).render(software=f"mortdb {__version__}", **values)
     return page.encode("utf-8", "replace")
+
+
+def part(template: str, **values: Any) -> Markup:
+    """Fill a template that is to be set inside a page."""
+    return Markup(_environment().get_template(template).render(**values))
 
 
 @cache

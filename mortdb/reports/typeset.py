@@ -1,8 +1,11 @@
 """Numbers as a page sets them: with a true minus sign, and no line break before the unit."""
 
+import re
 from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec
+
+from markupsafe import Markup, escape
 
 from mortdb import _formatting
 
@@ -30,7 +33,13 @@ significant = _typeset(_formatting.significant)
 plain = _typeset(_formatting.plain)
 moment = _formatting.moment
 
-FILTERS = {
+
+def with_commands(message: str) -> Markup:
+    """A message, with what it has between backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+FILTERS: dict[str, Callable[..., str]] = {
     write.__name__: write
     for write in (number, signed, percent, stated_percent, change, amount, short, significant, moment)
-}
+} | {"with_commands": with_commands}

@@ -1,30 +1,31 @@
-"""The review page: which versions it compares, on what terms, and what the record says of them."""
+"""The review page: which versions it compares, on what terms, and as of when."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from mortdb.actuarial.annuities.comparison import grid, shared_sexes
-from mortdb.actuarial.recipes.given import nearest_notes
-from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import number
-from mortdb.errors import InputError, at
+from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.output import write_file
-from mortdb.reports.review_content import Review, ShownVersion, Subject, ValuedAt
-from mortdb.services.approval.history import show_basis
+from mortdb.reports.review_content import Review, SetReview
+from mortdb.services.approval.basis_sets import SetRecord, set_record
+from mortdb.services.approval.proposals import as_decided
+from mortdb.services.arguments import split_ref
 from mortdb.services.calculations.divisors import CurveGiven
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.comparison.diff import DEFAULT_CAPITAL, compare_versions
+from mortdb.services.comparison.diff import DEFAULT_CAPITAL
 from mortdb.services.comparison.valuation import Valuation, valuation
-from mortdb.services.data.findings import recipe_findings
-from mortdb.services.experience.monitoring import watch
 from mortdb.services.results import Ref
-from mortdb.services.review.report_evidence import deaths, projection
+from mortdb.services.review import report_findings
+from mortdb.services.review.report_subjects import PageTerms, gather, rated_refs
 from mortdb.services.selection import unfolded
 from mortdb.services.session import Session
-from mortdb.storage import decisions
+from mortdb.storage import decisions, versions
+from mortdb.storage.sets import BasisSet
 from mortdb.storage.versions import Version
 
 # More than this cannot be told apart in a chart, nor fit across a printed page.
@@ -33,18 +34,27 @@ MOST_VERSIONS = 6
 
 @dataclass(frozen=True)
 class Reported:
-    """The versions on a page, the one that they are compared with, and where the page is."""
+    """The versions or the set on a page, the version that they are compared with, and where the page is."""
 
     refs: tuple[str, ...]
     against: str | None
     path: str
 
 
+@dataclass(frozen=True)
+class ReviewPage:
+    """A page, and the findings that lead it."""
+
+    html: bytes
+    findings: tuple[Finding, ...]
+
+
 def report(
     session: Session,
-    *refs: Ref,
+    *refs: Ref | SetRecord,
     against: Ref | None = None,
     output: str | Path,
+    as_set: bool = False,
     data: Ref | None = None,
     portfolio: str | Path | None = None,
     date: datetime.date | str | None = None,
@@ -56,31 +66,17 @@ def report(
     date_format: str | None = None,
     options: ReadOptions | None = None,
 ) -> Reported:
-    """Write the review page of one version, or of several side by side, as one HTML file.
+    """Write the review page of one version, of several side by side, or of a set, as one HTML file.
 
-    By default a version is compared with the one that its proposal replaces, or else the one in force.
-    `data` is the dataset for actual against expected deaths. The other terms are those of `diff`.
+    By default a version is compared with the one that its proposal replaces, in the year in which it takes
+    effect, and a draft with the one in force. What has been decided is shown as its approver saw it.
+    `as_set` picks the set where a basis has the same name. `data` is the dataset for actual against expected
+    deaths. The other terms are those of `diff`.
     """
-    if Path(output).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f'The page is HTML, and "{output}" is not named so. Give -o review.html, say.')
-    capital = number(above=0).read("--capital", capital)
+    require_html(output, "review.html")
     catalogue = Catalogue(session)
-    versions = list(dict.fromkeys(catalogue.version(ref) for ref in refs))
-    if not 1 <= len(versions) <= MOST_VERSIONS:
-        raise InputError(
-            f"A page has room for 1 to {MOST_VERSIONS} versions, not {len(versions)}. Name that many."
-        )
-    baseline = _usual_baseline(catalogue, versions) if against is None else catalogue.version(against).ref
-    names = list(dict.fromkeys([*filter(None, [baseline]), *(v.ref for v in versions if not v.retires)]))
-    if [version.ref for version in versions] == [baseline]:
-        session.tell(f"{baseline} is not compared with itself.")
-        baseline = None
-
-    first = catalogue.surface(names[0])
-    terms = valuation(
-        session,
-        first,
-        first,
+    value = partial(
+        valuation,
         portfolio=portfolio,
         date=date,
         rate=rate,
@@ -90,100 +86,182 @@ def report(
         date_format=date_format,
         options=options,
     )
-    # An age or year that was not given is one that every version covers.
-    for rates in (grid(catalogue.surface(name)) for name in names):
-        if age is None:
-            terms = replace(terms, age=max(terms.age, rates.ages.start))
-        if date is None and not rates.timeless:
-            terms = replace(terms, year=max(terms.year, rates.years.start))
-
-    columns = [_column(catalogue, name, terms) for name in names]
-    subjects = [_subject(catalogue, version, baseline, terms, capital) for version in versions]
-    compared = deaths(catalogue, subjects, columns, data)
-    simulated = [catalogue.version(name).simulated for name in names]
-    simulated += [catalogue.dataset(compared.data).simulated] if compared.data else []
-    valued = (Path(portfolio).name, terms.terms) if portfolio is not None else ()
-    review = Review(
-        subjects,
-        baseline,
-        columns,
-        ValuedAt(terms.age, terms.year, terms.annuity, capital, *valued),
-        projection(catalogue, subjects, columns, terms),
-        compared,
-        any(simulated),
-        session.now(),
+    asked = _Asked(
+        value,
+        against=None if against is None else catalogue.version(against).ref,
+        data=None if data is None else catalogue.dataset(data).ref,
+        portfolio=None if portfolio is None else Path(portfolio).name,
+        capital=number(above=0).read("--capital", capital),
+        has_date=date is not None,
+        has_age=age is not None,
     )
+    review: Review | SetReview
+    if basis_set := _set_named(catalogue, refs, as_set):
+        review = _set_review(catalogue, basis_set, asked)
+        reported = Reported((basis_set.ref,), asked.against, str(output))
+    else:
+        shown = list(dict.fromkeys(catalogue.version(ref) for ref in refs))
+        if not 1 <= len(shown) <= MOST_VERSIONS:
+            raise InputError(
+                f"A page has room for 1 to {MOST_VERSIONS} versions, not {len(shown)}. "
+                "Name that many, or a set."
+            )
+        review = _versions_review(catalogue, shown, asked)
+        reported = Reported(tuple(version.ref for version in shown), review.baseline, str(output))
+    write_file(output, _drawn(review))
+    return reported
 
-    from mortdb.reports.review import review_page
 
-    write_file(output, review_page(review))
-    return Reported(tuple(version.ref for version in versions), baseline, str(output))
+def page_of(catalogue: Catalogue, subject: Version | BasisSet) -> ReviewPage:
+    """The page that `report` writes with no options, from the record as a catalogue sees it."""
+    review: Review | SetReview
+    if isinstance(subject, BasisSet):
+        review = _set_review(catalogue, catalogue.basis_set(subject.ref), _Asked())
+    else:
+        review = _versions_review(catalogue, [subject], _Asked())
+    doubts = review.doubts
+    return ReviewPage(_drawn(review), (*doubts.findings, *doubts.unstored) if doubts else ())
 
 
-def _history(catalogue: Catalogue, version: Version) -> list[decisions.DecisionRow]:
-    with catalogue.reading() as connection:
-        return decisions.history(connection, version.basis)
+def require_html(output: str | Path, example: str) -> None:
+    if Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f'The page is HTML, and "{output}" is not named so. Give -o {example}, say.')
 
 
-def _proposal(history: Sequence[decisions.DecisionRow], version: Version) -> tuple[int, str | None]:
-    """The event of the version's last proposal, and what that replaces; 0 and None if there is none."""
-    own = [row for row in history if row.version_id == version.event_id and row.decision == "proposed"]
-    if not own:
-        return 0, None
-    return own[-1].event_id, next((row.ref for row in history if row.version_id == own[-1].replaces_id), None)
+def _drawn(review: Review | SetReview) -> bytes:
+    from mortdb.reports.review import review_page, set_page
+
+    return set_page(review) if isinstance(review, SetReview) else review_page(review)
+
+
+@dataclass(frozen=True)
+class _Asked:
+    """The user's options. `value` reads their files, given a session and two surfaces."""
+
+    value: Callable[..., Valuation] = valuation
+    against: str | None = None
+    data: str | None = None
+    portfolio: str | None = None
+    capital: float = DEFAULT_CAPITAL
+    has_date: bool = False
+    has_age: bool = False
+
+
+@dataclass(frozen=True)
+class _Listener(Session):
+    """A session that also keeps the findings that it tells."""
+
+    heard: list[Finding] = field(default_factory=list)
+
+    def warn(self, findings: Iterable[Finding]) -> None:
+        findings = list(findings)
+        self.heard.extend(findings)
+        super().warn(findings)
+
+
+def _terms(
+    catalogue: Catalogue, refs: Sequence[str], year: int, asked: _Asked
+) -> tuple[PageTerms, list[Finding]]:
+    """The terms of all of a page's figures, and the findings in the portfolio and the curve."""
+    listener = _Listener(catalogue.session.db, catalogue.session.tell, now=catalogue.session.now)
+    first = catalogue.surface(refs[0])
+    terms = PageTerms(
+        asked.value(listener, first, first),
+        asked.capital,
+        asked.portfolio,
+        asked.data,
+        usual_year=None if asked.has_date else year,
+        has_age=asked.has_age,
+    )
+    return terms, listener.heard
+
+
+def _set_named(catalogue: Catalogue, refs: Sequence[object], as_set: bool) -> BasisSet | None:
+    def is_set(ref: object) -> bool:
+        name, _ = split_ref(ref)
+        with catalogue.reading() as connection:
+            is_basis = bool(versions.find(connection, basis=name))
+        return isinstance(ref, SetRecord) or (bool(catalogue.sets(name)) and not is_basis)
+
+    if not as_set and not any(map(is_set, refs)):
+        return None
+    if len(refs) != 1:
+        raise InputError("A set has a page of its own. Name one set and nothing else.")
+    return catalogue.basis_set(refs[0])
+
+
+def _proposal(catalogue: Catalogue, version: Version) -> decisions.DecisionRow | None:
+    return decisions.last_proposal(catalogue.history(version.basis), version)
 
 
 def _predecessor(catalogue: Catalogue, version: Version) -> str | None:
-    """What the version's proposal replaces, or else the version in force, which may be itself."""
-    history = _history(catalogue, version)
+    """What the version's proposal replaces. For a draft it is the version in force."""
+    history, proposal = catalogue.history(version.basis), _proposal(catalogue, version)
+    if proposal:
+        return decisions.replaced_by(history, proposal)
     ruling = decisions.in_force(history, catalogue.session.today()).get(version.basis)
-    return _proposal(history, version)[1] or (ruling.ref if ruling else None)
+    return ruling.ref if ruling and decisions.status(history, version) != "published" else None
 
 
-def _usual_baseline(catalogue: Catalogue, versions: Sequence[Version]) -> str | None:
+def _shared_baseline(catalogue: Catalogue, shown: Sequence[Version]) -> str | None:
     """The predecessor that all the versions share. Several that share none are compared with the first."""
-    before = [_predecessor(catalogue, version) for version in versions]
-    if len(versions) == 1:
-        return None if before[0] == versions[0].ref else before[0]
-    if len(set(before)) == 1 and before[0]:
+    before = [_predecessor(catalogue, version) for version in shown]
+    if len(shown) == 1 or (len(set(before)) == 1 and before[0]):
         return before[0]
-    return next((version.ref for version in versions if not version.retires), before[0])
+    return next((version.ref for version in shown if not version.retires), before[0])
 
 
-def _column(catalogue: Catalogue, ref: str, terms: Valuation) -> ShownVersion:
-    surface = catalogue.surface(ref)
-    born = {terms.year - terms.age, *(group.birth_year for group in terms.portfolio or ())}
-    origin, recipe = unfolded(catalogue, ref)
-    content = recipe.source.content if isinstance(recipe.source, FileSource) else None
-    cautions = [f"{origin}: {note}" for note in (nearest_notes(content, sorted(born)) if content else ())]
-    with at(ref):
-        # Refuses, in this version's name, an age or a date that it does not cover.
-        grid(surface).period(terms.year, terms.age)
-        return ShownVersion(ref, surface, None if terms.portfolio is None else terms.value(surface), cautions)
+def _versions_review(catalogue: Catalogue, shown: Sequence[Version], asked: _Asked) -> Review:
+    # Versions side by side were never before an approver together, so they are shown as of now.
+    seen = as_decided(catalogue, shown[0]) if len(shown) == 1 else catalogue
+    baseline = asked.against or _shared_baseline(seen, shown)
+    if [version.ref for version in shown] == [baseline]:
+        catalogue.session.tell(f"{baseline} is not compared with itself.")
+        baseline = None
+    proposals = [_proposal(seen, version) for version in shown]
+    dates = {proposal.effective if proposal else None for proposal in proposals}
+    start = (dates.pop() if len(dates) == 1 else None) or seen.session.today()
+    terms, in_files = _terms(catalogue, rated_refs(catalogue, shown, baseline), start.year, asked)
+    doubts = report_findings.of_versions(catalogue, shown, in_files)
+    return gather(catalogue, seen, shown, baseline, terms, doubts)
 
 
-def _subject(
-    catalogue: Catalogue, version: Version, baseline: str | None, terms: Valuation, capital: float
-) -> Subject:
-    ref, history = version.ref, _history(catalogue, version)
-    record = show_basis(catalogue.session, ref)
-    proposed, replaces = _proposal(history, version)
-    since = [row.ref for _, row in decisions.approvals(history) if row.event_id > proposed]
-    subject = Subject(ref, record, replaces, since[-1] if since and record["status"] == "proposed" else None)
-    if version.retires:
-        return subject
-    sexes = shared_sexes(catalogue.surface(baseline), catalogue.surface(ref)) if baseline else []
-    if baseline and baseline != ref and sexes:
-        diff = compare_versions(catalogue, baseline, ref, replace(terms, sexes=sexes), capital)
-        subject = replace(subject, diff=vars(diff))
-    origin, recipe = unfolded(catalogue, ref)
-    return replace(
-        subject,
-        origin=origin,
-        fitted=catalogue.fitted(origin),
-        window=recipe.source.window if isinstance(recipe.source, ModelSource) else None,
-        steps=[step.name for step in recipe.steps],
-        datasets=recipe.references()[0],
-        findings=[asdict(finding) for finding in recipe_findings(catalogue, recipe)],
-        watches=[asdict(own) for own in watch(catalogue, ref)],
+def _set_review(catalogue: Catalogue, basis_set: BasisSet, asked: _Asked) -> SetReview:
+    """Each member that is proposed has a chapter, in which it is compared with what it replaces."""
+    seen = _as_last_seen(catalogue, basis_set)
+    baselines = {
+        member: asked.against or _predecessor(seen, member) if member in basis_set.proposed else None
+        for member in basis_set.members
+    }
+    refs = [ref for member, before in baselines.items() for ref in rated_refs(catalogue, [member], before)]
+    terms, in_files = _terms(catalogue, refs, basis_set.effective.year, asked)
+    terms = terms.covering(catalogue, refs)
+    chapters: list[Review] = []
+    first_with_source: dict[str, str] = {}
+    for member in basis_set.proposed:
+        origin = member.ref if member.retires else unfolded(catalogue, member.ref)[0]
+        baseline = None if baselines[member] == member.ref else baselines[member]
+        shown_under = first_with_source.get(origin)
+        chapters.append(gather(catalogue, seen, [member], baseline, terms, source_under=shown_under))
+        first_with_source.setdefault(origin, member.ref)
+    rated = [member for member in basis_set.members if not member.retires]
+    return SetReview(
+        vars(set_record(catalogue, basis_set)),
+        chapters,
+        [terms.column(catalogue, member.ref) for member in rated],
+        terms.valued_at,
+        report_findings.of_set(catalogue, seen, basis_set, in_files),
+        any(member.simulated for member in rated) or any(chapter.simulated for chapter in chapters),
+        catalogue.session.now(),
+        None if seen is catalogue else seen.session.now(),
     )
+
+
+def _as_last_seen(catalogue: Catalogue, basis_set: BasisSet) -> Catalogue:
+    """The record just before a set was decided or superseded."""
+    if basis_set.status == "proposed":
+        return catalogue
+    if basis_set.status == "superseded":
+        successor = catalogue.basis_set(f"{basis_set.name}@{basis_set.version + 1}")
+        return catalogue.before(successor.event_id)
+    return catalogue.before(basis_set.events[-1].event_id)

@@ -70,7 +70,7 @@ def test_a_proposal_leads_with_the_decision_its_reason_and_the_impact_that_diff_
     add_note(session, "own@2", "Thin above 90", kind="limitation")
     own, change = page(session, "own@2", **members), diff(session, "own@1", "own@2", **members)
     assert " ".join(own.sections) == (
-        "decision impact fit parameters projection change causes experience checks lineage approvals"
+        "decision impact fit parameters projection change causes experience lineage approvals"
     )
     for text in (
         "For decision: put own@2 in force from 2040-01-01, in place of own@1.",
@@ -159,9 +159,9 @@ def test_a_gap_and_a_breached_monitor_reach_the_first_page(sqlite_session, page)
     simulated.store(sqlite_session, data=data)
     recipe = simulated.recipe(0.5) | {"monitor": {"data": "simulated", "band": [0.9, 1.1]}}
     own = page(sqlite_session, build(sqlite_session, recipe, basis="own"))
-    assert "1 of them serious" in own["decision"]
+    assert re.search("gap Men, simulated@1.*age 63 in 2019", own["decision"])
     assert "outside 0.9-1.1" in own["decision"]
-    assert "age 63 in 2019" in own["checks"]
+    assert own.source.count("age 63 in 2019") == 1
 
 
 def test_a_retirement_shows_the_version_that_it_ends(sqlite_session, page):
