@@ -43,7 +43,7 @@ from mortdb.services.session import Session
 @format_option
 def fit(session: Session, form: str, **options: Any) -> None:
     stored = building.fit(session, **options)
-    fits = runs.show_run(session, stored.run_id or 0)["fits"]
+    fits = runs.run_fits(session, stored.run_id or 0)
     if form == "table":
         show(fits, form)
     result = fits if form == "csv" else {**asdict(stored), "fits": fits}

@@ -21,6 +21,8 @@ from mortdb.storage.journal import Journal
 SOFTWARE = f"mortdb {__version__}, numpy {np.__version__}"
 
 _Records = Sequence[Mapping[str, Any]]
+_FINGERPRINTED_FIT = ("sex", "n_cells", "n_parameters", "deviance", "log_likelihood", "converged")
+_PARAMETER_COLUMNS = ("sex", "name", "position", "value", "std_error")
 
 
 @dataclass(frozen=True)
@@ -56,18 +58,23 @@ def parameter_records(connection: Connection, event_id: int) -> list[dict[str, A
     return bulk.records(bulk.read(connection, tables.parameters, event_id))
 
 
+def _parameters(columns: bulk.Columns) -> dict[str, dict[str, Parameter]]:
+    """By sex and name. A fit may have thousands of values, so they are cut from whole columns."""
+    values, errors = (np.array(columns[name], dtype=float) for name in ("value", "std_error"))
+    parameters: dict[str, dict[str, Parameter]] = {}
+    first = 0
+    for (sex, name), group in groupby(zip(columns["sex"], columns["name"], strict=True)):
+        rows = slice(first, first + len(list(group)))
+        positions = None if columns["position"][first] is None else list(columns["position"][rows])
+        known_errors = None if np.isnan(errors[rows]).all() else errors[rows]
+        parameters.setdefault(sex, {})[name] = Parameter(values[rows], positions, known_errors)
+        first = rows.stop
+    return parameters
+
+
 def load_fits(connection: Connection, run: Run) -> dict[str, Fit]:
     """Each sex's fit, as the model gave it."""
-    parameters: dict[str, dict[str, Parameter]] = {}
-    for (sex, name), group in groupby(
-        parameter_records(connection, run.event_id), lambda row: (row["sex"], row["name"])
-    ):
-        rows = list(group)
-        values, errors = (np.array([row[c] for row in rows], dtype=float) for c in ("value", "std_error"))
-        positions = None if rows[0]["position"] is None else [row["position"] for row in rows]
-        parameters.setdefault(sex, {})[name] = Parameter(
-            values, positions, None if np.isnan(errors).all() else errors
-        )
+    parameters = _parameters(bulk.read(connection, tables.parameters, run.event_id))
     return {
         row["sex"]: Fit(
             range(row["first_age"], row["last_age"] + 1),
@@ -109,50 +116,44 @@ def _fit_record(fit: Fit, cells: Cells) -> dict[str, Any]:
     }
 
 
-def _parameter_records(sex: str, fit: Fit) -> list[dict[str, Any]]:
-    records = []
-    for name, parameter in fit.parameters.items():
-        positions = [None] if parameter.positions is None else [int(at) for at in parameter.positions]
-        errors = (
-            [math.nan] * len(positions) if parameter.std_errors is None else parameter.std_errors.tolist()
-        )
-        records += [
-            {
-                "sex": sex,
-                "name": name,
-                "position": position,
-                "value": value,
-                "std_error": error if math.isfinite(error) else None,
-            }
-            for position, value, error in zip(positions, parameter.values.tolist(), errors, strict=True)
-        ]
-    return records
+def _parameter_columns(fits: Mapping[str, Fit]) -> bulk.Columns:
+    columns: bulk.Columns = {name: [] for name in _PARAMETER_COLUMNS}
+    for sex, fit in sorted(fits.items()):
+        for name, parameter in fit.parameters.items():
+            count = len(parameter.values)
+            columns["sex"] += [sex] * count
+            columns["name"] += [name] * count
+            columns["position"] += [None] if parameter.positions is None else map(int, parameter.positions)
+            columns["value"] += parameter.values.tolist()
+            if parameter.std_errors is None:
+                columns["std_error"] += [None] * count
+            else:
+                errors = parameter.std_errors.tolist()
+                columns["std_error"] += [error if math.isfinite(error) else None for error in errors]
+    return columns
 
 
-def _fingerprint(fits: _Records, parameters: _Records) -> str:
-    def hashed(records: _Records, *names: str) -> dict[str, str]:
-        return columns_key({name: [row[name] for row in records] for name in names}, ("sex", "name"))
-
+def _fingerprint(fits: _Records, parameters: bulk.Columns) -> str:
+    texts = ("sex", "name")
     return key(
         [
-            hashed(fits, "sex", "n_cells", "n_parameters", "deviance", "log_likelihood", "converged"),
-            hashed(parameters, "sex", "name", "position", "value", "std_error"),
+            columns_key({name: [row[name] for row in fits] for name in _FINGERPRINTED_FIT}, texts),
+            columns_key({name: parameters.get(name, []) for name in _PARAMETER_COLUMNS}, texts),
         ]
     )
 
 
 def stored_fingerprint(rows: Mapping[str, bulk.Columns]) -> str:
     """The fingerprint that an event's rows give."""
-    return _fingerprint(bulk.records(rows.get("fits", {})), bulk.records(rows.get("parameters", {})))
+    return _fingerprint(bulk.records(rows.get("fits", {})), rows.get("parameters", {}))
 
 
 def add(journal: Journal, source: ModelSource, dataset_id: int, input_key: str, outcome: Fitted | str) -> Run:
     """Store a run; `outcome` is the message where it failed. An identical run is not stored twice."""
-    fits, parameters, status, message = [], [], "failed", str(outcome)
+    fits, parameters, status, message = [], _parameter_columns({}), "failed", str(outcome)
     if isinstance(outcome, Fitted):
-        for sex, fit in sorted(outcome.fits.items()):
-            fits.append(_fit_record(fit, outcome.cells[sex]))
-            parameters += _parameter_records(sex, fit)
+        fits = [_fit_record(fit, outcome.cells[sex]) for sex, fit in sorted(outcome.fits.items())]
+        parameters = _parameter_columns(outcome.fits)
         status, message = "converged" if all(row["converged"] for row in fits) else "not-converged", ""
     header: dict[str, Any] = {
         "model": source.model,

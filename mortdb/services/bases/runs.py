@@ -55,6 +55,17 @@ def list_runs(session: Session) -> Rows:
     return _rows((*_FIT_COLUMNS[:7], "deviance", "bic", "status"), records)
 
 
+def run_fits(session: Session, run_id: int | Stored) -> Rows:
+    """Each sex's statistics, without reading the run's parameters."""
+    with session.db.read() as connection:
+        catalogue = Catalogue(session, connection)
+        return _fit_rows(_fits(catalogue, connection, catalogue.run(run_id)))
+
+
+def _fit_rows(fits: Sequence[dict[str, Any]]) -> Rows:
+    return _rows(_FIT_COLUMNS[4:], [fit for fit in fits if "sex" in fit])
+
+
 def show_run(session: Session, run_id: int | Stored) -> dict[str, Any]:
     """A run's settings, statistics and parameters."""
     with session.db.read() as connection:
@@ -79,7 +90,7 @@ def show_run(session: Session, run_id: int | Stored) -> dict[str, Any]:
         "fingerprint": run.fingerprint,
         "versions": ", ".join(version.ref for version in drafts),
         "settings": write_recipe(run.plain_source),
-        "fits": _rows(_FIT_COLUMNS[4:], [fit for fit in fits if "sex" in fit]),
+        "fits": _fit_rows(fits),
         "notes": Rows(("sex", "note"), notes),
         "parameters": _rows(("sex", "name", "position", "value", "std_error"), parameters),
     }

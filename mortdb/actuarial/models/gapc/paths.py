@@ -117,7 +117,7 @@ def _futures(projections: Sequence[Projection], last_year: int, normals: Normals
 
 def _with_mean_spread(fitted: Projection, refits: Sequence[Projection]) -> Projection:
     def pooled(shocks: list[Array]) -> Array:
-        return np.hstack(shocks) / len(shocks) ** 0.5
+        return np.asarray(np.hstack(shocks) / len(shocks) ** 0.5)
 
     cohorts = fitted.cohort_series
     if cohorts is not None:

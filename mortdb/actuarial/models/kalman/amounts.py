@@ -24,9 +24,9 @@ def amount_per_death(cells: Cells) -> float:
     if not deaths.any():
         return 1.0
     expected = _smooth_deaths(deaths, exposure)
-    older, younger = np.s_[1:, 1:], np.s_[:-1, :-1]
-    if not (expected[older] * expected[younger]).any():
-        older, younger = np.s_[1:, :], np.s_[:-1, :]
+    # With one year alone, the neighbours are those in age.
+    years_apart = 1 if (expected[1:, 1:] * expected[:-1, :-1]).any() else 0
+    older, younger = np.s_[1:, years_apart:], np.s_[:-1, : len(cells.years) - years_apart]
     # Each pair's deaths, against their split in proportion to the expected, are as good as binomial.
     both = deaths[older] + deaths[younger]
     share = _ratio(expected[older], expected[older] + expected[younger])
@@ -49,7 +49,7 @@ def _smooth_deaths(deaths: Array, exposure: Array) -> Array:
     for _ in range(_ROUNDS):
         expected = expected * _ratio(ages @ deaths @ years, ages @ expected @ years)
         expected *= _ratio(deaths.sum(axis=0), expected.sum(axis=0))
-    return expected
+    return np.asarray(expected)
 
 
 def _ratio(part: Array, whole: Array) -> Array:

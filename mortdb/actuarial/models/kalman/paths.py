@@ -58,47 +58,59 @@ class _Departure:
     ) -> None:
         system, rank, paths = system_for(forecast.ages), age_root.shape[1], start.shape[1]
         self._forecast, self._system, self._year = forecast, system, year
-        self._loadings = np.hstack([system.interpolation, system.one_year_loadings @ age_root])
-        state = state_root @ start[:-1]
-        rate_error = constants.RATE_DOUBT * system.rate_share[:, None] * start[-1]
-        level, improvement = state[system.level], state[system.improvement]
+        state, rate_error = state_root @ start[:-1], constants.RATE_DOUBT * start[-1]
+        self._start = np.vstack([state[system.level], state[system.improvement], rate_error])
 
-        # By year, the level at each knot and then the one-year shock. By birth year, oldest first, g.
-        knots, ages = len(system.knots), len(system.ages)
-        self._periods = np.zeros((len(yearly) + 1, knots + rank, paths))
-        self._cohorts = np.empty((ages + len(yearly), paths))
-        self._periods[0, :knots], self._cohorts[:ages] = level, state[system.cohort][::-1]
-        level_root, improvement_root = (
-            constants.LEVEL_SHOCK * age_root,
-            constants.IMPROVEMENT_SHOCK * age_root,
-        )
+        # By year, the sum of the lasting shocks and then the one-year shock. Both stay in the few
+        # directions of `age_root`, which is far less work than at every knot.
+        self._loadings = np.hstack([system.interpolation @ age_root, system.one_year_loadings @ age_root])
+        self._shocks = np.zeros((len(yearly) + 1, 2 * rank, paths))
+        level, improvement = np.zeros((2, rank, paths))
+        # By birth year, oldest first.
+        self._cohorts = np.empty((len(system.ages) + len(yearly), paths))
+        self._cohorts[: len(system.ages)] = state[system.cohort][::-1]
         for ahead, normals in enumerate(yearly, 1):
             for_level, for_improvement, for_one_year = normals[:-1].reshape(3, rank, paths)
-            level = level - improvement - rate_error + level_root @ for_level
-            improvement = constants.IMPROVEMENT_KEPT * improvement + improvement_root @ for_improvement
-            self._periods[ahead, :knots], self._periods[ahead, knots:] = level, for_one_year
-            newest = ages - 1 + ahead
+            level += constants.LEVEL_SHOCK * for_level - improvement
+            improvement *= constants.IMPROVEMENT_KEPT
+            improvement += constants.IMPROVEMENT_SHOCK * for_improvement
+            self._shocks[ahead, :rank], self._shocks[ahead, rank:] = level, for_one_year
+            newest = len(system.ages) - 1 + ahead
             self._cohorts[newest] = (
                 constants.COHORT_KEPT * self._cohorts[newest - 1] + constants.COHORT_SHOCK * normals[-1]
             )
 
     def __call__(self, ages: Indices, years: Indices) -> Array:
-        system, cells = self._system, self._forecast.look_up(ages, years)
+        cells = self._forecast.look_up(ages, years)
         ahead = cells.columns + self._forecast.years.start - self._year
-        future = np.flatnonzero(ahead >= 0)
-        if not len(future):
-            return np.zeros((len(ages), self._cohorts.shape[1]))
-        born = ahead[future, None] + len(system.ages) - 1 - cells.rows[future]
+        future = ahead >= 0
+        if future.all():
+            return self._moves(cells.rows, cells.shares, ahead)
+        moved = np.zeros((len(ages), self._start.shape[1]))
+        if future.any():
+            moved[future] = self._moves(cells.rows[future], cells.shares[future], ahead[future])
+        return moved
+
+    def _moves(self, rows: Indices, shares: Array, ahead: Indices) -> Array:
+        """Each cell follows these shares of the fitted ages `rows`, that many years ahead."""
+        system, elapsed = self._system, ahead[:, None]
+        by_knot = (shares[:, None] @ system.interpolation[rows])[:, 0]
+        improved = (1 - constants.IMPROVEMENT_KEPT**elapsed) / (1 - constants.IMPROVEMENT_KEPT)
+        rate_share = (by_knot @ system.rate_share)[:, None]
+        moved: Array = np.hstack([by_knot, -improved * by_knot, -elapsed * rate_share]) @ self._start
+
+        born = elapsed + len(system.ages) - 1 - rows
         oldest, youngest = born.min(), born.max()
-        shares = np.zeros((len(ages), youngest + 1 - oldest))
+        by_cohort = np.zeros((len(rows), youngest + 1 - oldest))
         np.add.at(
-            shares, (future[:, None], born - oldest), (cells.shares * system.cohort_share[cells.rows])[future]
+            by_cohort, (np.arange(len(rows))[:, None], born - oldest), shares * system.cohort_share[rows]
         )
-        moved = shares @ self._cohorts[oldest : youngest + 1]
-        loadings = (cells.shares[:, None] @ self._loadings[cells.rows])[:, 0]
-        for step in np.unique(ahead[future]):
+        moved += by_cohort @ self._cohorts[oldest : youngest + 1]
+
+        loadings = (shares[:, None] @ self._loadings[rows])[:, 0]
+        for step in np.unique(ahead):
             chosen = ahead == step
-            moved[chosen] += loadings[chosen] @ self._periods[step]
+            moved[chosen] += loadings[chosen] @ self._shocks[step]
         return moved
 
 
