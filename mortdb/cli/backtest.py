@@ -28,7 +28,7 @@ _SCREEN = {
 
 
 @command(
-    'backtest lee-carter "life-table:years=last 5" --data sweden --ages 50-99 --years "last 20"',
+    'backtest kalman-apc "lee-carter:years=last 20" --data sweden --ages 50-99',
     "backtest best-estimate.toml dus06 --data sweden --origins 1990-2014 --every 4 -o backtest.html",
 )
 @click.argument("models", metavar="MODEL...", nargs=-1, required=True)

@@ -7,6 +7,7 @@ import click
 from mortdb.actuarial.terms import AGE_BASES
 from mortdb.cli.common import command, format_option, made, show, tell
 from mortdb.services.data import fetch as service
+from mortdb.services.data.next_command import next_command
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
@@ -46,6 +47,6 @@ def fetch(session: Session, name: str, form: str, **given: Any) -> None:
         show(result, form)
         tell("This was a dry run: nothing is stored.")
     elif result.new:
-        made(result, form, f"Fetched {result.ref}.", f"fit lee-carter --data {result.ref}")
+        made(result, form, f"Fetched {result.ref}.", next_command(session, result))
     else:
         made(result, form, f"Nothing is new: {result.ref} has the same figures.", f"data show {result.ref}")

@@ -26,7 +26,7 @@ def candidates(
 ) -> list[Candidate]:
     """`shared` holds the settings for all. Each goes to those that take it and have not set it themselves."""
     if not entries:
-        raise InputError("No model is given. Name one or more, such as lee-carter.")
+        raise InputError("No model is given. Name one or more, such as kalman-apc.")
     by_name: dict[str, Candidate] = {}
     taken: set[str] = set()
     for place, entry in enumerate(entries, 1):

@@ -1,0 +1,36 @@
+"""The command to suggest once a dataset is stored. It must not be one that will fail."""
+
+from dataclasses import replace
+
+from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.terms import overlap
+from mortdb.services.catalogue import Catalogue
+from mortdb.services.results import Ref
+from mortdb.services.session import Session
+
+# What `best-estimate` fits and leaves out, and the ages that a forecast for pensions cannot do without.
+_FITTED_AGES, _PANDEMIC, _PENSION_AGES = range(20, 100), range(2020, 2023), range(65, 90)
+_FEWEST_YEARS, _FEWEST_DEATHS = 10, 500
+
+
+def _is_population(data: Observations) -> bool:
+    """Whether its last ten years, less the pandemic's, have every age and many deaths of each sex."""
+    ages = overlap(_FITTED_AGES, data.single_ages)
+    years = [year for year in data.years if year not in _PANDEMIC][-_FEWEST_YEARS:]
+    if data.weight != "lives" or len(years) < _FEWEST_YEARS or overlap(ages, _PENSION_AGES) != _PENSION_AGES:
+        return False
+    columns = [year - data.years.start for year in years]
+    for sex in data.sexes:
+        cells = data.cells(sex, ages)
+        if not cells.used[:, columns].all() or cells.deaths[:, columns].sum(axis=0).min() < _FEWEST_DEATHS:
+            return False
+    return True
+
+
+def next_command(session: Session, ref: Ref) -> str:
+    """A population gets the usual forecast. A portfolio is too thin for one of its own."""
+    quiet = Catalogue(replace(session, tell=lambda message: None))
+    dataset = quiet.dataset(ref)
+    if _is_population(quiet.observations(ref)):
+        return f"build best-estimate --data {dataset.ref} --basis best-estimate"
+    return f"data show {dataset.ref}"
