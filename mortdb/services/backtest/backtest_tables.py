@@ -130,7 +130,7 @@ def _notes(entries: Sequence[Candidate], comparison: scoring.Comparison, followe
     last = range(comparison.years[-1], comparison.years[-1] + 1)
     for finding in check(plan.data, comparison.ages, last):
         if finding.kind == "incomplete-year":
-            yield f"{finding.message} It is scored as an outcome all the same."
+            yield f"{finding.text} It is scored as an outcome all the same."
     if not followed:
         born = plan.followed(comparison.origins[0])
         yield f"The birth year {born} has no forecast or no outcome from age {plan.age}. Change --born."

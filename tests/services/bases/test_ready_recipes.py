@@ -16,7 +16,9 @@ def surface(session, ref):
 
 def test_every_ready_recipe_is_one_that_is_tested_here():
     chain = {"dus06-insured", "dus06", "tryggande", "tryggande-neutral"}
-    stresses = {name for name in ready_recipes() if name.startswith(("solvency-", "iorp-"))}
+    stresses = {
+        name for name in ready_recipes() if name.startswith(("solvency-", "iorp-", "tryggande-capital"))
+    }
     assert set(ready_recipes()) == {*chain, *stresses, "pension-forecast", "best-estimate"}
 
 
