@@ -3,14 +3,12 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
-from typing import Any, TypeVar
+from typing import Any
 
 from mortdb.actuarial.settings import DATE
 from mortdb.errors import InputError
-
-R = TypeVar("R")
 
 
 def new_name(name: str, kind: str) -> str:
@@ -40,14 +38,6 @@ def split_ref(ref: object) -> tuple[str, int | date | None]:
     if when:
         return name, day(when, f"The date in {name}@{when}")
     return name, None if number is None else int(number)
-
-
-def several(given: Iterable[R | Sequence[R]]) -> list[R]:
-    """References that were passed one by one, or in lists."""
-    refs: list[Any] = []
-    for item in given:
-        refs += item if isinstance(item, list | tuple) else [item]
-    return refs
 
 
 def free_text(text: str | None, what: str, *, required: bool = True) -> str:

@@ -1,6 +1,6 @@
 """The small values that services return when they have stored something."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -63,3 +63,11 @@ class Decision:
 
 # A reference as typed, or a value that stands for one.
 Ref = str | Stored | Decision
+
+
+def several(given: Iterable[Ref | Sequence[Ref]]) -> list[Ref]:
+    """References that were passed one by one, or in lists."""
+    refs: list[Ref] = []
+    for item in given:
+        refs += [item] if isinstance(item, str) or not isinstance(item, Sequence) else item
+    return refs

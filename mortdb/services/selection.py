@@ -100,8 +100,7 @@ def tell_nearest_decade(catalogue: Catalogue, ref: object, birth_years: Iterable
 def tell_if_ended(catalogue: Catalogue, ref: object) -> None:
     """Say so where figures come from a version that can never be in force."""
     version = catalogue.version(ref)
-    with catalogue.reading() as connection:
-        status = decisions.read_status(connection, version)
+    status = decisions.status(catalogue.history(version.basis), version)
     if status in ("rejected", "withdrawn"):
         catalogue.session.tell(f"{version.ref} was {status}.")
 

@@ -95,10 +95,10 @@ def _members(connection: Connection) -> tuple[dict[int, list[Version]], dict[int
     rows = connection.execute(query.order_by(listed.c.version_id)).all()
     by_id = {version.event_id: version for version in versions.find(connection)}
     members, proposed = defaultdict(list), defaultdict(list)
-    for set_id, version_id, decision in rows:
-        members[set_id].append(by_id[version_id])
-        if decision:
-            proposed[set_id].append(by_id[version_id])
+    for row in rows:
+        members[row.event_id].append(by_id[row.version_id])
+        if row.decision:
+            proposed[row.event_id].append(by_id[row.version_id])
     return members, proposed
 
 

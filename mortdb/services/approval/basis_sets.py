@@ -10,11 +10,11 @@ from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, RefusedError
 from mortdb.services.approval import proposals
 from mortdb.services.approval.contributors import contributor_table, contributors_to, own_input_findings
-from mortdb.services.arguments import day, free_text, new_name, several
+from mortdb.services.arguments import day, free_text, new_name
 from mortdb.services.bases.dependencies import Dependencies, left_stale
 from mortdb.services.bases.soundness import hash_faults, require_sound
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.results import Ref, finding_table, merged_findings
+from mortdb.services.results import Ref, finding_table, merged_findings, several
 from mortdb.services.session import Session
 from mortdb.storage import decisions, sets
 from mortdb.storage.decisions import DecisionRow

@@ -37,11 +37,12 @@ def status(session: Session, *, strict: bool = False) -> Rows:
         catalogue = Catalogue(session, connection)
         history = catalogue.history()
         waiting = [basis_set for basis_set in catalogue.sets() if basis_set.status == "proposed"]
+        findings = dict.fromkeys(_findings(catalogue, waiting))
         lines = [
             *_bases(history, today),
             *_proposals(history, waiting, today),
             *(_set(history, basis_set, today) for basis_set in waiting),
-            *(("finding", ref, f.kind, strict, _without(ref, f)) for ref, f in _findings(catalogue, waiting)),
+            *(("finding", ref, f.kind, strict, _without(ref, f)) for ref, f in findings),
             *(("monitor", w.ref, w.state, w.state != "ok", w.detail) for w in watch_in_force(catalogue)),
             *_jobs(connection, history, session.now()),
         ]
@@ -119,6 +120,10 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
             for finding in (*stored, *findings_with(catalogue, version, (), row.effective)):
                 yield row.ref, finding
     for basis_set in waiting:
+        for member in basis_set.members:
+            if member not in basis_set.proposed:
+                for finding in findings_with(catalogue, member, basis_set.proposed, basis_set.effective):
+                    yield member.ref, finding
         for finding in mixed_inputs(catalogue, basis_set.members):
             yield basis_set.ref, finding
 

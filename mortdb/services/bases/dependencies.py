@@ -15,7 +15,7 @@ from mortdb.actuarial.annuities.liability import serving
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.actuarial.terms import PENSION_AGE
-from mortdb.errors import InputError
+from mortdb.errors import InputError, MortdbError
 from mortdb.services.catalogue import Catalogue
 from mortdb.storage import decisions, versions
 from mortdb.storage.decisions import DecisionRow
@@ -232,7 +232,10 @@ def _replaced(catalogue: Catalogue, reliance: Reliance, successor: DecisionRow, 
 
 def _cohorts(catalogue: Catalogue, refs: list[str], on: date) -> tuple[int, list[list[LifeTable]]] | None:
     """The pension age, and each version's cohort table from it for each sex. None if they share none."""
-    surfaces = [catalogue.surface(ref) for ref in refs]
+    try:
+        surfaces = [catalogue.surface(ref) for ref in refs]
+    except MortdbError:  # rows written by hand may not load, and the finding stands without its size
+        return None
     sexes = shared_sexes(surfaces[0], surfaces[-1])
     grids = [shared_grid(surfaces[0], surface) for surface in surfaces]
     age = max(PENSION_AGE, *(ages.start for ages, _ in grids))
@@ -250,7 +253,7 @@ def _margins(catalogue: Catalogue, ref: str, old: str, new: str, on: date) -> st
         return ""
     age, tables = cohorts
     annuity = Annuity("payout", DEFAULT_RATE)
-    value, old_value, new_value = (sum(divisor(table.q, annuity) for table in by_sex) for by_sex in tables)
+    value, old_value, new_value = (sum(float(divisor(t.q, annuity)) for t in by_sex) for by_sex in tables)
     if not (old_value and new_value):
         return ""
     return (

@@ -9,12 +9,12 @@ from mortdb._rows import Rows
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import FileSource, Recipe
 from mortdb.errors import InputError, at
-from mortdb.services.arguments import several, split_ref
+from mortdb.services.arguments import split_ref
 from mortdb.services.bases.building import Prepared, compute, prepare, store_version
 from mortdb.services.bases.checking import findings_of
 from mortdb.services.bases.dependencies import Dependencies
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.results import Ref, merged_findings
+from mortdb.services.results import Ref, merged_findings, several
 from mortdb.services.session import Session
 from mortdb.storage import datasets, decisions, versions
 from mortdb.storage.findings import load_findings

@@ -11,6 +11,7 @@ from mortdb.services.bases.reproduce import compare_with_recipe
 from mortdb.services.catalogue import Catalogue
 from mortdb.storage import audit
 from mortdb.storage.acknowledgements import Fault, acknowledged_faults
+from mortdb.storage.datasets import Dataset
 from mortdb.storage.integrity import Audit, Head
 from mortdb.storage.runs import SOFTWARE
 from mortdb.storage.versions import Version
@@ -83,11 +84,12 @@ def _recipe_problems(catalogue: Catalogue, version: Version, input_ids: Iterable
         yield f"The recipe of {version.ref} does not hold the figures of its file"
         return
     dataset_refs, basis_refs = recipe.references()
-    datasets, bases = map(catalogue.dataset, dataset_refs), map(catalogue.version, basis_refs)
-    inputs = {source.ref: source for source in datasets}, {source.ref: source for source in bases}
-    if (list(inputs[0]), list(inputs[1])) != (dataset_refs, basis_refs):
+    sources: list[Dataset | Version] = [
+        *map(catalogue.dataset, dataset_refs),
+        *map(catalogue.version, basis_refs),
+    ]
+    if [source.ref for source in sources] != [*dataset_refs, *basis_refs]:
         yield f"The recipe of {version.ref} does not pin each of its inputs to a version"
-    sources = [*inputs[0].values(), *inputs[1].values()]
     if {source.event_id for source in sources} != set(input_ids):
         yield f"The inputs stored with {version.ref} are not those that its recipe names"
     if any(source.simulated for source in sources) and not version.simulated:

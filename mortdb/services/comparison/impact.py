@@ -39,13 +39,13 @@ def impact_of(
     before, after = (
         [serving(side, sex).cohort(year - age, age) for sex in sexes] for side in (first, second)
     )
-    start, end = (sum(divisor(table.q, _ANNUITY) / len(sexes) for table in side) for side in (before, after))
+    start, end = (sum(float(divisor(t.q, _ANNUITY)) / len(sexes) for t in side) for side in (before, after))
     lifetimes = [
         f"{sex} {new.e[0] - old.e[0]:+.2f}" for sex, old, new in zip(sexes, before, after, strict=True)
     ]
     whose = "mean of the sexes" if len(sexes) > 1 else sexes[0]
     headline = (
-        f"The cohort divisor at {age} {_movement(float(start), float(end))}, "
+        f"The cohort divisor at {age} {_movement(start, end)}, "
         f"against {replaces} (in {year}, {_TERMS}, {whose}). "
         f"Remaining lifetime at {age}, in years: {', '.join(lifetimes)}."
     )

@@ -14,6 +14,7 @@ from mortdb.services.approval.basis_sets import (
 )
 from mortdb.services.approval.decisions import approve, reject, withdraw
 from mortdb.services.approval.status import status
+from mortdb.services.bases.building import build
 from mortdb.services.bases.rebuilding import rebuild
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.jobs import add_job, run_jobs
@@ -143,3 +144,15 @@ def test_a_jobs_message_carries_its_findings_once(company, tmp_path):
     assert "Warning (input-not-approved)" in printed.out
     assert "Warning (leaves-stale): prudent@1" in printed.out
     assert "leaves-stale" not in printed.err
+
+
+def test_a_finding_that_members_share_is_stored_for_each_and_said_once(company):
+    best = build(company.actuary, simulated.scaled("m90", {"60": 2.0, "62": 0.5}), basis="best").ref
+    proposed = propose(company, best, company.draft("twin", best, 1.0))
+    assert set(proposed.findings.column("kind")) == {"falls-with-age"}
+    assert all(place.startswith("best@1, twin@1, ") for place in proposed.findings.column("place"))
+    with company.actuary.db.read() as connection:
+        subjects = connection.exec_driver_sql("SELECT DISTINCT subject FROM report_findings ORDER BY 1")
+        assert subjects.scalars().all() == ["best@1", "twin@1"]
+    assert "There are 4 findings" in company.site.cli("status", exits=3).out
+    assert approve_set(company.chief, "year-end", reason="Known").findings.rows == proposed.findings.rows

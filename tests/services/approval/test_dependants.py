@@ -1,8 +1,10 @@
+import random
 from datetime import date, timedelta
 
 import pytest
 
 from mortdb.errors import InputError, RefusedError, StrictError
+from mortdb.services.approval.basis_sets import approve_set, propose_set
 from mortdb.services.approval.decisions import approve, reject, retire
 from mortdb.services.approval.dependants import dependants, keep
 from mortdb.services.approval.history import basis_history, show_basis
@@ -155,3 +157,20 @@ def test_the_view_and_the_command_agree_on_what_rests_on_a_dataset(company_on_bo
         viewed = [tuple(row) for row in connection.exec_driver_sql(query)]
     assert viewed == [row[:2] for row in dependants(company.actuary, "simulated").rows]
     assert viewed == [("best", 1), ("prudent", 1)]
+
+
+def test_whatever_rests_on_what_one_rebuild_and_one_set_leave_nothing_stale(company):
+    generator, names = random.Random(15), ["root"]
+    company.put_in_force("root")
+    for number in range(5):
+        company.put_in_force(f"basis-{number}", generator.choice(names), generator.uniform(0.8, 1.2))
+        names.append(f"basis-{number}")
+    for year, changed in enumerate(["root", generator.choice(names[1:3])], 2021):
+        rows = dependants(company.actuary, changed).records()
+        draft = company.draft(changed, factor=generator.uniform(0.8, 1.2))
+        rebuilt = rebuild(company.actuary, stale=True, on=draft)
+        assert sorted(rebuilt.column("basis")) == sorted(row["basis"] for row in rows if row["in_force"])
+        members = [draft, *rebuilt.column("ref")]
+        propose_set(company.actuary, "all", members, effective=date(year, 1, 1), reason="Why", strict=True)
+        approve_set(company.chief, "all", reason="Reviewed", strict=True)
+        assert stale(company) == []

@@ -8,6 +8,7 @@ import pytest
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.errors import RefusedError, StrictError
 from mortdb.services.admin import admin
+from mortdb.services.admin.verify import acknowledge
 from mortdb.services.approval.basis_sets import approve_set, propose_set
 from mortdb.services.approval.decisions import approve, propose
 from mortdb.services.bases.building import build
@@ -60,7 +61,7 @@ def test_rates_copied_by_hand_are_never_approved_and_no_release_is_blamed(compan
     propose_set(company.actuary, "both", stress, company.draft("other"), effective="2020-01-01", reason="Why")
     with pytest.raises(RefusedError, match=r"stress@1 cannot be approved.*best@2"):
         approve_set(company.chief, "both", reason="Reviewed")
-    admin.acknowledge(company.site.session("owner"), reason="Known")
+    acknowledge(company.site.session("owner"), reason="Known")
     with pytest.raises(RefusedError, match="acknowledged fault"):
         approve(company.chief, copied, reason="Reviewed")
     assert Catalogue(company.actuary).version("best").ref == "best@1"
