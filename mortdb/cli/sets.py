@@ -10,7 +10,7 @@ from mortdb.services.session import Session
 
 
 def _announce(record: SetRecord, form: str) -> None:
-    headline = f"{record.status.capitalize()} the set {record.ref}"
+    headline = f"{record.status.capitalize()} set {record.ref}"
     members = {f"{row['basis']}@{row['version']}": row for row in record.members.records()}
     if record.status in ("proposed", "approved"):
         lines = [f"{headline}, effective {record.effective}."]

@@ -95,7 +95,8 @@ def test_a_keep_covers_what_rests_on_it_and_lapses_with_the_next_change(company)
     with pytest.raises(RefusedError, match="is not stale"):
         keep(company.chief, "prudent", reason="Fixed")
     proposal = company.propose(company.draft("best", factor=0.85), "2021-01-01")
-    keep(company.chief, "prudent", reason="The tariff is fixed")
+    printed = company.site.cli("basis keep prudent --reason 'The tariff is fixed'", "chief-actuary")
+    assert "This covers best@2," in printed.err
     approve(company.chief, proposal, reason="Reviewed", strict=True)
     assert stale(company) == rebuild(company.actuary, stale=True).rows == []
     assert dependants(company.actuary, "best").column("kept") == [True, True]
