@@ -38,9 +38,10 @@ def jump_off_findings(cells: Mapping[str, Cells], surface: Surface) -> Iterator[
     if year is None:
         return
     years = overlap(range(year - YEARS_BEFORE, year + 1), first.observations.years)
-    by_sex = [_as_fitted(own, ages, years) for own in cells.values()]
-    deaths = np.sum([own.deaths for own in by_sex], axis=0)
-    exposure = np.sum([own.exposure for own in by_sex], axis=0)
+    # A year is exceptional for a population, so both sexes count even where one is fitted.
+    sex = "unisex" if len(first.observations.sexes) > 1 else first.sex
+    window = _as_fitted(first, sex, ages, years)
+    deaths, exposure = window.deaths, window.exposure
     standard = exposure[:, -1]
     whole = (exposure[standard > 0] > 0).all(axis=0)
     rate = standard @ np.divide(deaths, exposure, out=np.zeros_like(deaths), where=exposure > 0)
@@ -69,15 +70,15 @@ def jump_off_findings(cells: Mapping[str, Cells], surface: Surface) -> Iterator[
 def _last_fitted_year(cells: Mapping[str, Cells], ages: range) -> int | None:
     years = [
         int(year)
-        for own in cells.values()
-        for year in np.array(own.years)[own.used[np.isin(own.ages, ages)].any(axis=0)]
+        for fitted in cells.values()
+        for year in np.array(fitted.years)[fitted.used[np.isin(fitted.ages, ages)].any(axis=0)]
     ]
     return max(years, default=None)
 
 
-def _as_fitted(cells: Cells, ages: range, years: range) -> Cells:
+def _as_fitted(cells: Cells, sex: str, ages: range, years: range) -> Cells:
     """Another window on the same data, without the cells that the fit left out."""
-    return cells.observations.cells(cells.sex, ages, years).without(*cells.left_out)
+    return cells.observations.cells(sex, ages, years).without(*cells.left_out)
 
 
 def _worth(surface: Surface, year: int, departure: float) -> str:
@@ -138,7 +139,7 @@ def _measured_improvements(cells: Cells, ages: range) -> tuple[range, list[Array
     years = overlap(cells.years, data.years)
     if len(observed) < _BAND or not years:
         return None
-    window = _as_fitted(cells, observed, years)
+    window = _as_fitted(cells, cells.sex, observed, years)
     starts = np.arange(0, len(observed) - _BAND + 1, _BAND)
     banded = slice(0, starts[-1] + _BAND)
     deaths = np.add.reduceat(window.deaths[banded], starts)

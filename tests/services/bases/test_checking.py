@@ -63,6 +63,7 @@ def test_a_fit_that_ends_in_2020_says_so_and_its_remedy_works(sqlite_site, share
     printed = sqlite_site.cli("fit lee-carter --data sweden --ages 30-90 --basis shocked")
     (line,) = [line for line in printed.err.splitlines() if line.startswith("Warning (jump-off-shock)")]
     assert re.search(r"8\.\d % above the trend.* 0\.6 years of life at 65.*--exclude 2020", line)
+    assert "jump-off-shock" in kinds(session, fit(session, "cbd", data="sweden", sex="female", basis="women"))
     stress = build(session, simulated.scaled("shocked@1", 0.8), basis="stress")
     assert "jump-off-shock" in kinds(session, stress)
     without = fit(session, "lee-carter", data="sweden", exclude="2020", reason="Pandemic", basis="without")
