@@ -14,6 +14,7 @@ from mortdb.cli.read_options import read_options
 from mortdb.formats.counts.statements import POPULATION_DATES
 from mortdb.services.data import data_review, datasets
 from mortdb.services.data.data_import import ROLES, import_dataset
+from mortdb.services.data.next_command import next_command
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
@@ -97,7 +98,7 @@ def import_(session: Session, name: str, records: Path | None, form: str, **give
         common.show(result, form)
         tell("This was a dry run: nothing is stored.")
     elif result.new:
-        made(result, form, f"Imported {result.ref}.", f"fit lee-carter --data {result.ref}")
+        made(result, form, f"Imported {result.ref}.", next_command(session, result))
     else:
         made(result, form, f"Nothing is new: {result.ref} has the same figures.", f"data show {result.ref}")
 

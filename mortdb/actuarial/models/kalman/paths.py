@@ -108,9 +108,12 @@ class _Departure:
         moved += by_cohort @ self._cohorts[oldest : youngest + 1]
 
         loadings = (shares[:, None] @ self._loadings[rows])[:, 0]
-        for step in np.unique(ahead):
-            chosen = ahead == step
-            moved[chosen] += loadings[chosen] @ self._shocks[step]
+        # A period table's cells share one year, and a cohort's have one each. Neither needs a copy.
+        if (ahead == ahead[0]).all():
+            moved += loadings @ self._shocks[ahead[0]]
+        else:
+            for cell, step in enumerate(ahead.tolist()):
+                moved[cell] += loadings[cell].dot(self._shocks[step])
         return moved
 
 
