@@ -27,6 +27,8 @@ RECENT_YEARS = 20
 SLOWEST, FASTEST = 0.0, 0.035
 # Improvement is taken to fade out, from the oldest age that shows it to this one.
 NO_IMPROVEMENT_AGE = 110
+# Many sound forecasts let it fade out sooner, across these ages, whatever the data shows.
+EARLY_FADING = (80, 100)
 _BAND = 5
 
 
@@ -103,7 +105,7 @@ def trend_findings(surface: Surface, cells: Mapping[str, Cells], year: int) -> I
         ages = range(max(PENSION_AGE, rates.ages.start), LAST_AGE + 1)
         measured = _measured_improvements(cells[sex], ages) if sex in cells else None
         if measured is None:
-            fading = np.interp(ages, [80, NO_IMPROVEMENT_AGE], [1, 0])
+            fading = np.interp(ages, [EARLY_FADING[0], NO_IMPROVEMENT_AGE], [1, 0])
             start, improvements = year, [SLOWEST * fading, FASTEST * fading]
             yardstick = "any lasting trend"
         else:
@@ -153,10 +155,11 @@ def _measured_improvements(cells: Cells, ages: range) -> tuple[range, list[Array
         if not usable.any():
             continue
         lines = least_squares(years[span], log_rate[usable][:, span])
-        for doubt in (-lines.slope_error, lines.slope_error):
-            improvements.append(
-                np.interp(ages, [*centres[usable], NO_IMPROVEMENT_AGE], [*(doubt - lines.slope), 0])
-            )
+        slow, fast = (
+            np.interp(ages, [*centres[usable], NO_IMPROVEMENT_AGE], [*(doubt - lines.slope), 0])
+            for doubt in (-lines.slope_error, lines.slope_error)
+        )
+        improvements += [slow, slow * np.interp(ages, EARLY_FADING, [1, 0]), fast]
     return (years, improvements) if improvements else None
 
 

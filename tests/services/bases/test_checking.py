@@ -190,3 +190,9 @@ def test_the_command_exits_3_only_if_it_finds_something(cli, sqlite_session):
     on_m90(sqlite_session, {"do": "improve", "reduction": "8%", "year": 2020})
     rows = cli("basis check own@1 --format json", exits=3).json
     assert list(rows[0]) == ["kind", "sex", "place", "message"]
+
+
+def test_a_forecast_that_lets_improvement_fade_at_old_ages_is_plausible(sqlite_session):
+    simulated.store(sqlite_session, last_year=2015)
+    ref = build(sqlite_session, "best-estimate", basis="own", data="simulated")
+    assert found(sqlite_session, ref, "implausible-trend") == []
