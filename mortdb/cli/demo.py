@@ -1,14 +1,15 @@
 """`demo`."""
 
+import io
+import re
 import shlex
-import sqlite3
-from contextlib import chdir, closing
+from contextlib import chdir, closing, redirect_stderr, redirect_stdout
+from datetime import date
 from pathlib import Path
 
 import click
 
-from mortdb._rows import Rows
-from mortdb.cli.common import FILE, command, show
+from mortdb.cli.common import FILE, command
 from mortdb.cli.printing import printable
 from mortdb.errors import MortdbError
 from mortdb.services.admin import demo as files
@@ -16,14 +17,15 @@ from mortdb.services.session import Session
 from mortdb.storage.database import Database
 
 _DB = "mortdb.db"
+# The demo says once that all is simulated, and itself shows what comes next.
+_SAID_ALREADY = re.compile(r"Next: .*|.* (is|rests on) simulated data\.")
 
-_REAL_DATA = """For real data, download deaths and the population on 31 December from SCB as CSV, or
-deaths and exposures from mortality.org. Then, in a folder of your own:
+_REAL_DATA = """For real data, download deaths and the population on 31 December from SCB as CSV. Then, in a folder
+of your own:
 
   mortdb init
   mortdb data import sweden --deaths deaths.csv --population population.csv --age-basis last-birthday
-  mortdb data import sweden --deaths Deaths_1x1.txt --exposure Exposures_1x1.txt      (or this, for HMD)
-  mortdb fit lee-carter --data sweden --ages 30-90 --years "last 20" --basis best-estimate
+  mortdb build best-estimate --data sweden --basis best-estimate
 
 Use --age-basis year-end if SCB's deaths are by age at the end of the year."""
 
@@ -31,71 +33,94 @@ Use --age-basis year-end if SCB's deaths are by age at the end of the year."""
 @command("demo", "demo trial", database=False)
 @click.argument("folder", type=FILE, required=False)
 def demo(folder: Path | None) -> None:
-    """Run the whole flow on simulated data, offline, in a new folder: mortdb-demo unless you name one."""
+    """Run the year's work on simulated data, offline, in a new folder: mortdb-demo unless you name one."""
     folder = files.make_folder(folder)
     click.echo(
-        f"This demo runs on SIMULATED data: deaths drawn from the published basis {files.PUBLISHED},\n"
-        "with a made-up rate of improvement and made-up members. No figure in it is for use.\n"
-        f"It works in the folder {printable(str(folder))}."
+        "This demo runs on SIMULATED data: a made-up population, and a made-up fund's pensioners.\n"
+        f"No figure in it is for use. It works in the folder {printable(str(folder))}."
     )
     with chdir(folder):
         _story()
     _heading("Done. Everything above rests on simulated data.")
-    click.echo(f"Open the review page: {printable(str(folder / 'review.html'))}\n\n{_REAL_DATA}")
+    click.echo(
+        f"The approver's page:   {printable(str(folder / 'review.html'))}\n"
+        f"The auditor's dossier: {printable(str(folder / 'dossier' / 'index.html'))}\n\n{_REAL_DATA}"
+    )
 
 
 def _heading(text: str) -> None:
     click.secho(f"\n# {text}", fg="cyan")
 
 
-def _run(line: str, exits: int = 0) -> None:
+def _run(line: str, *, exits: int = 0, first_lines: int | None = None) -> None:
+    """Run a command and show what it prints, or only the first lines of that."""
     from mortdb.cli.main import cli
 
     click.secho(f"\n$ mortdb {line}", bold=True)
     # The explicit flags keep MORTDB_URL and MORTDB_USER from reaching into the demo.
     words = ["--db", _DB, "--user", "actuary", *shlex.split(line)]
-    if (cli.main(words, "mortdb", standalone_mode=False) or 0) != exits:
-        raise MortdbError(f"The demo stopped at: mortdb {line}")
+    printed = io.StringIO()
+    with redirect_stdout(printed), redirect_stderr(printed):
+        status = cli.main(words, "mortdb", standalone_mode=False) or 0
+    if status != exits:
+        raise MortdbError(f"The demo stopped at: mortdb {line}\n{printed.getvalue()}")
+    lines = [text for text in printed.getvalue().splitlines() if not _SAID_ALREADY.fullmatch(text)]
+    for text in lines[:first_lines]:
+        click.echo(text)
 
 
 def _story() -> None:
-    _heading("A database, with the published bases in it")
+    _heading("A database, the population's deaths, and the fund's own members")
     _run("init")
     with closing(Database(_DB)) as db:
         session = Session(db, tell=lambda message: None)
         today = session.today()
         files.write_files(session, today.year - 1)
-    _run("divisor tryggande-2007 --age 65 --born 1965 --rate 1.6%")
+    first_year = today.year - files.YEARS_OF_MEMBERS
+    _import(first_year, today.year - 2)
+    _first_basis(today)
 
-    _heading("Import simulated deaths, fit them, and make a basis with a 5 % margin")
-    _run(f"data import simulated simulated-{today.year - 3}.csv --age-basis last-birthday --simulated")
-    _run('--user actuary fit lee-carter --data simulated --ages 50-99 --years "last 20"')
-    _run("--user actuary build margin-5.toml --basis pensions")
-    _run(f'--user actuary propose pensions@1 --effective {today} --reason "First basis"')
+    _heading("Value the pensions, and hand the rates to the valuation system")
+    _run(f"value pensions {_valuation(today.year - 2)}")
+    _run(f"export pensions --years {today.year}-{today.year + 50} -o pensions.fac")
+    _run("verify --file pensions.fac")
 
-    _heading("Nobody approves their own work")
-    _run('--user actuary approve pensions@1 --reason "Fine"', exits=1)
-    _run('--user chief-actuary approve pensions@1 --reason "Reviewed"')
-    _run("table pensions --sex female --born 1965 --ages 65-68")
+    _heading("Another year of deaths comes in. What does the update cost?")
+    _import(first_year, today.year - 1)
+    _update(today)
 
-    _heading("Reporting tools read what is approved, by SQL")
-    query = (
-        "select basis, version, sex, q, cohort_e from report_current_rates\n"
-        f"where basis = 'pensions' and age = 65 and year = {today.year + 4} order by sex;"
-    )
-    click.secho(f"\n{query}", bold=True)
-    with closing(sqlite3.connect(_DB)) as connection:
-        cursor = connection.execute(query)
-        show(Rows.of((column[0] for column in cursor.description), cursor), "table")
+    _heading("The auditor asks what is in force")
+    _run("dossier -o dossier")
 
-    _heading("Two more years arrive, and the margin goes to 8 %. What does that cost?")
-    valuation = f"--portfolio simulated-members.csv --date {today.year}-12-31 --rate 1.6%"
-    _run(f"data import simulated simulated-{today.year - 1}.csv --simulated")
-    _run("--user actuary build margin-8.toml --basis pensions")
+
+def _import(first_year: int, year: int) -> None:
+    _run(f"data import population simulated-population-{year}.csv --age-basis last-birthday --simulated")
+    _run(f"data import fund --records simulated-members-{year}.csv --years {first_year}-{year} --simulated")
+
+
+def _valuation(year: int) -> str:
+    return f"--portfolio simulated-members-{year}.csv --date {year}-12-31 --rate 1.6%"
+
+
+def _first_basis(today: date) -> None:
+    _heading("A best estimate with the population's trend at the fund's level, and a stress of it")
+    _run("build best-estimate --data population --set insured=fund --basis pensions")
+    _run("basis check pensions@1")
+    _run("build iorp-longevity --set of=pensions@1 --basis stress")
+    _run('basis note pensions@1 "The fund has deaths enough for a level, but not for a trend"')
+    _run('basis note stress@1 "As the regulation prescribes"')
+
+    _heading("They are approved as one set, and nobody approves their own work")
+    _run(f'set propose yearly pensions@1 stress@1 --effective {today} --reason "First bases"')
+    _run('--user actuary set approve yearly --reason "Fine"', exits=1)
+    _run('--user chief-actuary set approve yearly --reason "Reviewed against the fund\'s deaths"')
+
+
+def _update(today: date) -> None:
+    valuation = _valuation(today.year - 1)
+    _run("build best-estimate --data population --set insured=fund --basis pensions")
+    _run("rebuild stress --on pensions@2")
     _run(f"diff pensions@1 pensions@2 {valuation}")
-    reason = "Two more years of data, and a wider margin"
-    _run(f'--user actuary propose pensions@2 --effective {today.year + 1}-01-01 --reason "{reason}"')
-
-    _heading("The record, and the page for the approver")
-    _run("verify")
-    _run(f"report pensions@2 --against pensions@1 {valuation} -o review.html")
+    effective = f"--effective {today.year + 1}-01-01"
+    _run(f'set propose yearly pensions@2 stress@2 {effective} --reason "One more year of deaths"')
+    _run(f"report pensions@2 {valuation} -o review.html")

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from mortdb.cli.common import FILE, FOUND_SOMETHING, command, format_option, made, tell
-from mortdb.services.review import dossier as service
+from mortdb.services.admin import dossier as service
 from mortdb.services.session import Session
 
 

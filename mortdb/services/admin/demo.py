@@ -7,32 +7,20 @@ import numpy as np
 
 from mortdb.actuarial.tables.lifetable import survivors
 from mortdb.actuarial.tables.rates import to_q
+from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.output import write_file
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.session import Session
 
 PUBLISHED = "dus06-voluntary-period"
+YEARS_OF_MEMBERS = 12
 _LEVEL_YEAR = 2003
-_AGES = range(30, 100)
+_AGES = range(50, 100)
+_YEARS_OF_POPULATION = 30
 _BORN_EACH_YEAR = 55_000
-
-_RECIPE = """description = "Lee-Carter on simulated data, with a longevity margin"
-
-[source]
-model = "lee-carter"
-data = "simulated"
-ages = "50-99"
-years = "last 20"
-
-[[step]]
-do = "scale"
-factor = {factor}
-
-[monitor]
-data = "simulated"
-band = [0.95, 1.2]
-"""
+_MEMBERS_OF_EACH_SEX = 10_000
+_PENSION_AGE = 65
 
 
 def make_folder(wanted: Path | None) -> Path:
@@ -49,36 +37,64 @@ def make_folder(wanted: Path | None) -> Path:
 
 
 def write_files(session: Session, last_year: int) -> None:
-    """Write two releases of deaths, two recipes and a portfolio to the current folder.
+    """Write a population and a fund's pensioners to the current folder, up to this year and the one before.
 
-    The level is a published basis. The improvement, the population and the pensions are made up.
+    The level is a published basis. The improvement, the population and the members are made up.
     """
     random = np.random.default_rng(2006)
-    years = np.arange(last_year - 24, last_year + 1)
-    # Faster at younger ages, uneven from year to year, and quicker in the last two.
-    pace = np.interp(_AGES, [30, 70, 100], [0.022, 0.018, 0.002])[:, None]
-    time = years - _LEVEL_YEAR + np.cumsum(random.normal(0, 0.6, len(years))) + (years >= last_year - 1)
-    cells, members = [], ["sex,birth_year,amount,start_age"]
+    years = range(last_year - _YEARS_OF_POPULATION + 1, last_year + 1)
+    # Faster at younger ages, and uneven from year to year.
+    pace = np.interp(_AGES, [50, 75, 100], [0.022, 0.02, 0.006])[:, None]
+    time = np.arange(len(years)) - 6 + random.normal(0, 0.6, len(years))
+    population: dict[int, list[str]] = {year: [] for year in years}
+    members: dict[int, list[str]] = {last_year - 1: [], last_year: []}
     for sex, rates in Catalogue(session).surface(PUBLISHED).items():
-        hazard = rates.expected_hazard(_AGES, range(_LEVEL_YEAR, _LEVEL_YEAR + 1), "last-birthday")
-        hazard = hazard * np.exp(-pace * time)
-        alive = survivors(to_q(hazard))
-        exposure = np.round(_BORN_EACH_YEAR * alive * to_q(hazard) / hazard, 1)
+        level = rates.expected_hazard(_AGES, range(_LEVEL_YEAR, _LEVEL_YEAR + 1), "last-birthday")
+        hazard = 1.15 * level * np.exp(-pace * time)
+        exposure = np.round(_BORN_EACH_YEAR * survivors(to_q(hazard)) * to_q(hazard) / hazard, 1)
         deaths = random.poisson(exposure * hazard)
-        cells += [
-            (year, f"{year},{sex},{age},{deaths[row, column]},{exposure[row, column]}")
-            for column, year in enumerate(years)
-            for row, age in enumerate(_AGES)
-        ]
-        ages = random.choice(_AGES[20:], 2500, p=alive[20:, -1] / alive[20:, -1].sum())
-        members += [f"{sex},{last_year - age},{random.lognormal(11, 0.5):.0f},66" for age in ages]
-    files = {
-        f"simulated-{end}.csv": "\n".join(
-            ["year,sex,age,deaths,exposure", *(line for year, line in cells if year <= end), ""]
-        )
-        for end in (last_year - 2, last_year)
-    }
-    files["simulated-members.csv"] = "\n".join([*members, ""])
-    files["margin-5.toml"], files["margin-8.toml"] = (_RECIPE.format(factor=f) for f in (0.95, 0.92))
-    for name, text in files.items():
-        write_file(name, text.encode())
+        for column, year in enumerate(years):
+            cells = zip(_AGES, deaths[:, column], exposure[:, column], strict=True)
+            population[year] += [f"{year},{sex},{age},{died},{lived}" for age, died, lived in cells]
+        # Members die less than the population, by a margin that closes with age.
+        ratio = np.interp(_AGES, [65, 100], [0.75, 1])[:, None]
+        pensioners = _pensioners(random, (ratio * hazard)[:, -YEARS_OF_MEMBERS:], last_year)
+        for end, lines in members.items():
+            lines += _extract(sex, pensioners, end)
+    for end, lines in members.items():
+        counts = [line for year in range(years.start, end + 1) for line in population[year]]
+        _write(f"simulated-population-{end}.csv", "year,sex,age,deaths,exposure", counts)
+        _write(f"simulated-members-{end}.csv", "sex,birth_date,entry_date,death_date,amount", lines)
+
+
+def _pensioners(random: np.random.Generator, hazard: Array, last_year: int) -> list[Array]:
+    """Times of birth, entry and death in years, and pensions. `hazard` is by age, for the last years."""
+    first_year = last_year + 1 - hazard.shape[1]
+    ages_at_start = random.triangular(_PENSION_AGE - hazard.shape[1], 58, 95, _MEMBERS_OF_EACH_SEX)
+    born = first_year - ages_at_start
+    entered, died = born + _PENSION_AGE, np.full(len(born), np.inf)
+    for month in range(12 * hazard.shape[1]):
+        now = first_year + month / 12
+        rows = np.clip(now + 1 / 24 - born - _AGES.start, 0, len(_AGES) - 1).astype(int)
+        at_risk = (entered <= now) & np.isinf(died)
+        dies = at_risk & (random.random(len(born)) < hazard[rows, month // 12] / 12)
+        died[dies] = now + random.random(dies.sum()) / 12
+    return [born, entered, died, random.lognormal(11, 0.5, len(born)).round()]
+
+
+def _extract(sex: str, pensioners: list[Array], year: int) -> list[str]:
+    """The records as the fund had them at the end of a year."""
+    born, entered, died, amount = pensioners
+    known = entered < year + 1
+    death_dates = np.where(died < year + 1, _dates(np.minimum(died, year + 1)), "")
+    columns = _dates(born)[known], _dates(entered)[known], death_dates[known], amount[known].astype(int)
+    return [",".join(map(str, (sex, *row))) for row in zip(*(c.tolist() for c in columns), strict=True)]
+
+
+def _dates(times: Array) -> np.ndarray:
+    new_year = (times.astype(int) - 1970).astype("datetime64[Y]")
+    return np.datetime_as_string(new_year + (times % 1 * 365).astype("timedelta64[D]"))
+
+
+def _write(name: str, header: str, lines: list[str]) -> None:
+    write_file(name, "\n".join([header, *lines, ""]).encode())
