@@ -78,7 +78,7 @@ def _story() -> None:
         files.write_files(session, today.year - 1)
     first_year = today.year - files.YEARS_OF_MEMBERS
     _import(first_year, today.year - 2)
-    _first_basis(today)
+    _first_bases(today)
 
     _heading("Value the pensions, and hand the rates to the valuation system")
     _run(f"value pensions {_valuation(today.year - 2)}")
@@ -95,25 +95,30 @@ def _story() -> None:
 
 def _import(first_year: int, year: int) -> None:
     _run(f"data import population simulated-population-{year}.csv --age-basis last-birthday --simulated")
-    _run(f"data import fund --records simulated-members-{year}.csv --years {first_year}-{year} --simulated")
+    cells = f"--years {first_year}-{year} --ages 65-99"
+    _run(f"data import fund --records simulated-members-{year}.csv {cells} --simulated")
 
 
 def _valuation(year: int) -> str:
     return f"--portfolio simulated-members-{year}.csv --date {year}-12-31 --rate 1.6%"
 
 
-def _first_basis(today: date) -> None:
-    _heading("A best estimate with the population's trend at the fund's level, and a stress of it")
+def _first_bases(today: date) -> None:
+    _heading("A best estimate: the population's trend, at the fund's own level")
     _run("build best-estimate --data population --set insured=fund --basis pensions")
     _run("basis check pensions@1")
-    _run("build iorp-longevity --set of=pensions@1 --basis stress")
     _run('basis note pensions@1 "The fund has deaths enough for a level, but not for a trend"')
-    _run('basis note stress@1 "As the regulation prescribes"')
 
-    _heading("They are approved as one set, and nobody approves their own work")
-    _run(f'set propose yearly pensions@1 stress@1 --effective {today} --reason "First bases"')
-    _run('--user actuary set approve yearly --reason "Fine"', exits=1)
-    _run('--user chief-actuary set approve yearly --reason "Reviewed against the fund\'s deaths"')
+    _heading("Nobody approves their own work")
+    _run(f'propose pensions@1 --effective {today} --reason "First basis"')
+    _run('--user actuary approve pensions@1 --reason "Fine"', exits=1)
+    _run('--user chief-actuary approve pensions@1 --reason "Agrees with our deaths"')
+
+    _heading("A stress goes with it, in a set")
+    _run("build iorp-longevity --set of=pensions --basis stress")
+    _run('basis note stress@1 "As the regulation prescribes"')
+    _run(f'set propose yearly pensions@1 stress@1 --effective {today} --reason "For the solvency report"')
+    _run('--user chief-actuary set approve yearly --reason "Reviewed"')
 
 
 def _update(today: date) -> None:

@@ -51,7 +51,7 @@ def write_files(session: Session, last_year: int) -> None:
     for sex, rates in Catalogue(session).surface(PUBLISHED).items():
         level = rates.expected_hazard(_AGES, range(_LEVEL_YEAR, _LEVEL_YEAR + 1), "last-birthday")
         hazard = 1.15 * level * np.exp(-pace * time)
-        exposure = np.round(_BORN_EACH_YEAR * survivors(to_q(hazard)) * to_q(hazard) / hazard, 1)
+        exposure = np.round(_alive(hazard) * to_q(hazard) / hazard, 1)
         deaths = random.poisson(exposure * hazard)
         for column, year in enumerate(years):
             cells = zip(_AGES, deaths[:, column], exposure[:, column], strict=True)
@@ -65,6 +65,14 @@ def write_files(session: Session, last_year: int) -> None:
         counts = [line for year in range(years.start, end + 1) for line in population[year]]
         _write(f"simulated-population-{end}.csv", "year,sex,age,deaths,exposure", counts)
         _write(f"simulated-members-{end}.csv", "sex,birth_date,entry_date,death_date,amount", lines)
+
+
+def _alive(hazard: Array) -> Array:
+    """How many reach each age in each year, where nobody joins or leaves but by death."""
+    alive = _BORN_EACH_YEAR * survivors(to_q(hazard))
+    for column in range(1, hazard.shape[1]):
+        alive[1:, column] = alive[:-1, column - 1] * np.exp(-hazard[:-1, column - 1])
+    return alive
 
 
 def _pensioners(random: np.random.Generator, hazard: Array, last_year: int) -> list[Array]:

@@ -163,7 +163,8 @@ def _deaths_followed(catalogue: Catalogue, version: Version) -> Subset | None:
     for reader in readers:
         if isinstance(reader, Subset) and reader.data:
             name = reader.data.partition("@")[0]
-            return Subset(name, reader.ages, exclude=reader.exclude, where=reader.where, weight=reader.weight)
+            chosen = {setting: getattr(reader, setting) for setting in ("ages", "exclude", "where", "weight")}
+            return Subset(data=name, **chosen)
     return None
 
 
