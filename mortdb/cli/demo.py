@@ -81,13 +81,14 @@ def _story() -> None:
     _first_bases(today)
 
     _heading("Value the pensions, and hand the rates to the valuation system")
-    _run(f"value pensions {_valuation(today.year - 2)}")
+    valuation = f"--portfolio simulated-pensions.csv --date {today.year - 1}-12-31 --rate 1.6%"
+    _run(f"value pensions {valuation}", first_lines=2)
     _run(f"export pensions --years {today.year}-{today.year + 50} -o pensions.fac")
     _run("verify --file pensions.fac")
 
     _heading("Another year of deaths comes in. What does the update cost?")
     _import(first_year, today.year - 1)
-    _update(today)
+    _update(today, valuation)
 
     _heading("The auditor asks what is in force")
     _run("dossier -o dossier")
@@ -97,10 +98,6 @@ def _import(first_year: int, year: int) -> None:
     _run(f"data import population simulated-population-{year}.csv --age-basis last-birthday --simulated")
     cells = f"--years {first_year}-{year} --ages 65-99"
     _run(f"data import fund --records simulated-members-{year}.csv {cells} --simulated")
-
-
-def _valuation(year: int) -> str:
-    return f"--portfolio simulated-members-{year}.csv --date {year}-12-31 --rate 1.6%"
 
 
 def _first_bases(today: date) -> None:
@@ -121,8 +118,7 @@ def _first_bases(today: date) -> None:
     _run('--user chief-actuary set approve yearly --reason "Reviewed"')
 
 
-def _update(today: date) -> None:
-    valuation = _valuation(today.year - 1)
+def _update(today: date, valuation: str) -> None:
     _run("build best-estimate --data population --set insured=fund --basis pensions")
     _run("rebuild stress --on pensions@2")
     _run(f"diff pensions@1 pensions@2 {valuation}")

@@ -48,6 +48,7 @@ def write_files(session: Session, last_year: int) -> None:
     time = np.arange(len(years)) - 6 + random.normal(0, 0.6, len(years))
     population: dict[int, list[str]] = {year: [] for year in years}
     members: dict[int, list[str]] = {last_year - 1: [], last_year: []}
+    pensions: list[str] = []
     for sex, rates in Catalogue(session).surface(PUBLISHED).items():
         level = rates.expected_hazard(_AGES, range(_LEVEL_YEAR, _LEVEL_YEAR + 1), "last-birthday")
         hazard = 1.15 * level * np.exp(-pace * time)
@@ -61,6 +62,8 @@ def write_files(session: Session, last_year: int) -> None:
         pensioners = _pensioners(random, (ratio * hazard)[:, -YEARS_OF_MEMBERS:], last_year)
         for end, lines in members.items():
             lines += _extract(sex, pensioners, end)
+        pensions += _pensions_paid(sex, pensioners)
+    _write("simulated-pensions.csv", "sex,birth_year,amount", pensions)
     for end, lines in members.items():
         counts = [line for year in range(years.start, end + 1) for line in population[year]]
         _write(f"simulated-population-{end}.csv", "year,sex,age,deaths,exposure", counts)
@@ -97,6 +100,14 @@ def _extract(sex: str, pensioners: list[Array], year: int) -> list[str]:
     death_dates = np.where(died < year + 1, _dates(np.minimum(died, year + 1)), "")
     columns = _dates(born)[known], _dates(entered)[known], death_dates[known], amount[known].astype(int)
     return [",".join(map(str, (sex, *row))) for row in zip(*(c.tolist() for c in columns), strict=True)]
+
+
+def _pensions_paid(sex: str, pensioners: list[Array]) -> list[str]:
+    """The yearly pensions of those alive at the end, by year of birth."""
+    born, _, died, amount = pensioners
+    alive = np.isinf(died)
+    totals = np.bincount(born[alive].astype(int), amount[alive])
+    return [f"{sex},{year},{totals[year]:.0f}" for year in np.flatnonzero(totals)]
 
 
 def _dates(times: Array) -> np.ndarray:
