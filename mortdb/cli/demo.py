@@ -20,8 +20,8 @@ _DB = "mortdb.db"
 # The demo says once that all is simulated, and itself shows what comes next.
 _SAID_ALREADY = re.compile(r"Next: .*|.* (is|rests on) simulated data\.")
 
-_REAL_DATA = """For real data, download deaths and the population on 31 December from SCB as CSV. Then, in a folder
-of your own:
+_REAL_DATA = """For real data, download deaths and the population on 31 December from SCB as CSV.
+Then, in a folder of your own:
 
   mortdb init
   mortdb data import sweden --deaths deaths.csv --population population.csv --age-basis last-birthday
