@@ -145,7 +145,9 @@ class _Folder:
         basis_sets = entries.sets_in_force(self.known, ruling)
         set_folders = entries.folder_names("sets", (basis_set.ref for basis_set in basis_sets))
         for basis_set in basis_sets:
-            page, _ = self._add_review_page(basis_set, set_folders[basis_set.ref])
+            page, _ = self._add_review_page(
+                basis_set, basis_set.events[-1].event_id, set_folders[basis_set.ref]
+            )
             self.sets.append(entries.set_entry(self.known, basis_set, ruling, page))
             self.missing += set_shortfalls(self.sets[-1])
         approvals = sorted(ruling.values(), key=lambda row: row.decision == "published")
@@ -172,14 +174,14 @@ class _Folder:
         set_page = next((s.review_page for s in self.sets if s.ref == approval.set_ref), None)
         if set_page:
             return set_page, proposal_findings(self.known, proposal)
-        page, findings = self._add_review_page(version, folder)
+        page, findings = self._add_review_page(version, approval.event_id, folder)
         return page, findings if page else proposal_findings(self.known, proposal)
 
     def _add_review_page(
-        self, subject: Version | BasisSet, folder: str
+        self, subject: Version | BasisSet, approval_id: int, folder: str
     ) -> tuple[str | None, Sequence[Finding]]:
         try:
-            page = page_of(self.known, subject)
+            page = page_of(self.known.as_of(approval_id), subject)
         except (InputError, NotFoundError, FitError) as error:
             self.missing.append(Shortfall(subject.ref, "no-review-page", f"It cannot be drawn. {error}"))
             return None, ()
