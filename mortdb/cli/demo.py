@@ -96,8 +96,7 @@ def _story() -> None:
 
 def _import(first_year: int, year: int) -> None:
     _run(f"data import population simulated-population-{year}.csv --age-basis last-birthday --simulated")
-    cells = f"--years {first_year}-{year} --ages 65-99"
-    _run(f"data import fund --records simulated-members-{year}.csv {cells} --simulated")
+    _run(f"data import fund --records simulated-members-{year}.csv --years {first_year}-{year} --simulated")
 
 
 def _first_bases(today: date) -> None:

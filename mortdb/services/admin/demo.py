@@ -21,6 +21,7 @@ _YEARS_OF_POPULATION = 30
 _BORN_EACH_YEAR = 55_000
 _MEMBERS_OF_EACH_SEX = 10_000
 _PENSION_AGE = 65
+_OLDEST = 102
 
 
 def make_folder(wanted: Path | None) -> Path:
@@ -88,7 +89,9 @@ def _pensioners(random: np.random.Generator, hazard: Array, last_year: int) -> l
         now = first_year + month / 12
         rows = np.clip(now + 1 / 24 - born - _AGES.start, 0, len(_AGES) - 1).astype(int)
         at_risk = (entered <= now) & np.isinf(died)
-        dies = at_risk & (random.random(len(born)) < hazard[rows, month // 12] / 12)
+        dies = at_risk & (
+            (random.random(len(born)) < hazard[rows, month // 12] / 12) | (now - born > _OLDEST)
+        )
         died[dies] = now + random.random(dies.sum()) / 12
     return [born, entered, died, random.lognormal(11, 0.5, len(born)).round()]
 
