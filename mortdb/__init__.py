@@ -5,7 +5,7 @@
     with mortdb.connect("mortdb.db") as db:
         db.table("m90", sex="female", ages="65-70")
 
-The names in `__all__` are the public API. Every submodule is private.
+The names in `__all__` are the public API. Every submodule but `results` is private.
 """
 
 from importlib import import_module
@@ -18,6 +18,7 @@ from mortdb.errors import (
     MortdbError,
     NotFoundError,
     RefusedError,
+    StrictError,
 )
 
 __version__ = "1.0.0"
@@ -31,18 +32,23 @@ __all__ = [
     "NotFoundError",
     "ReadOptions",
     "RefusedError",
+    "StrictError",
     "connect",
+    "results",
 ]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from mortdb import results
     from mortdb._api import Connection, connect
     from mortdb.formats.options import ReadOptions
-
-
-def __getattr__(name: str) -> object:
-    # Imported on first use, so that the command line starts without pandas.
-    if name in __all__:
-        module = "mortdb.formats.options" if name == "ReadOptions" else "mortdb._api"
-        return getattr(import_module(module), name)
-    raise AttributeError(f"module 'mortdb' has no attribute '{name}'")
+else:
+    # Imported on first use, so that the command line starts without pandas. A type checker must not see
+    # this, or it would let any misspelt name pass.
+    def __getattr__(name: str) -> object:
+        if name == "results":
+            return import_module("mortdb.results")
+        if name in __all__:
+            module = "mortdb.formats.options" if name == "ReadOptions" else "mortdb._api"
+            return getattr(import_module(module), name)
+        raise AttributeError(f"module 'mortdb' has no attribute '{name}'")

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from mortdb.errors import InputError
 
 Array = NDArray[np.float64]
+# One number, a span such as "1950-1960", or a range.
+Span = int | str | range
 
 SEXES = ("female", "male", "unisex")
 AGE_BASES = ("last-birthday", "year-end")

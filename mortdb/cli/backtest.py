@@ -80,7 +80,7 @@ def backtest(session: Session, models: tuple[str, ...], part: str | None, form: 
         tell(f"Wrote {options['output']}. Open it in a browser.")
 
 
-def _screen(result: Backtest) -> Iterator[str]:
+def _screen(result: Backtest[Rows]) -> Iterator[str]:
     terms = result.summary
     yield (
         f"{terms['data']}, {' and '.join(terms['sexes'])}; origins {spans_text(terms['origins'])}.\n"

@@ -1,5 +1,6 @@
 """The `data` commands that import and review datasets."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -140,7 +141,7 @@ def show(session: Session, ref: str, cells: bool, form: str, **chosen: str | Non
     if cells or any(chosen.values()):
         common.show(datasets.observations(session, ref, **chosen), form)
     else:
-        about = datasets.show_dataset(session, ref)
+        about: Mapping[str, object] = datasets.show_dataset(session, ref)
         if form == "table":
             about = {key: part for key, part in about.items() if not isinstance(part, Rows) or part.rows}
         common.show(about, form)

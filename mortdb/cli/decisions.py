@@ -17,7 +17,7 @@ def contributor_lines(contributors: Rows) -> list[str]:
     return [f"Rests on: {'; '.join(parts)}."] if parts else []
 
 
-def _announce(decision: Decision, form: str) -> None:
+def _announce(decision: Decision[Rows], form: str) -> None:
     headline = f"{decision.status.capitalize()} {decision.ref}"
     headline += f", effective {decision.effective}." if decision.effective else "."
     if decision.impact:

@@ -9,6 +9,7 @@ import click
 from mortdb import _formatting
 from mortdb._formatting import amount, size_of, stated_percent
 from mortdb._rows import Rows
+from mortdb.actuarial.annuities.comparison import RateChanges
 from mortdb.actuarial.recipes.attribution import JOINED
 from mortdb.actuarial.settings import LIMIT
 from mortdb.cli.common import FOUND_SOMETHING, command, format_option, show, tell
@@ -63,7 +64,7 @@ def _table(columns: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> str:
     return f"\n{table_text(Rows(tuple(columns), shown))}{more}"
 
 
-def _screen(result: service.Diff) -> Iterator[str]:
+def _screen(result: service.Diff[Rows]) -> Iterator[str]:
     summary = result.summary
     yield summary["headline"]
     yield f"{summary['from_ref']} to {summary['to_ref']}, {summary['terms']}."
@@ -74,7 +75,7 @@ def _screen(result: service.Diff) -> Iterator[str]:
     yield from _rates(result.rates, summary["year"])
 
 
-def _causes(result: service.Diff) -> Iterator[str]:
+def _causes(result: service.Diff[Rows]) -> Iterator[str]:
     inputs = result.inputs.records()
     rows = []
     for part in result.attribution.records():
@@ -93,7 +94,7 @@ def _causes(result: service.Diff) -> Iterator[str]:
         yield f"Also changed: {', '.join(row['input'] for row in inputs)}."
 
 
-def _by_decade(liability: dict[str, Any]) -> str:
+def _by_decade(liability: service.LiabilityChange[Rows]) -> str:
     groups = liability["by_sex_and_birth_decade"].records()
     decades = sorted({group["birth_decade"] for group in groups})
     changes = {(group["sex"], group["birth_decade"]): _signed(group["relative"]) for group in groups}
@@ -109,7 +110,7 @@ def _by_decade(liability: dict[str, Any]) -> str:
     return _table(("Liability", "to", "  change", *(f"{decade}s".rjust(8) for decade in decades)), rows)
 
 
-def _measures(result: service.Diff) -> str:
+def _measures(result: service.Diff[Rows]) -> str:
     summary = result.summary
     cells: dict[str, list[str]] = {}
     for row in result.measures.records():
@@ -123,7 +124,7 @@ def _measures(result: service.Diff) -> str:
     )
 
 
-def _rates(rates: dict[str, Any], year: int) -> Iterator[str]:
+def _rates(rates: RateChanges[Rows], year: int) -> Iterator[str]:
     if not rates["cells_changed"]:
         yield f"\nThe rates are the same in all {rates['cells_compared']:,} cells that both cover."
     elif largest := rates["largest"]:

@@ -2,6 +2,7 @@
 
 import click
 
+from mortdb._rows import Rows
 from mortdb.cli.common import command, format_option, made, reason_option, show
 from mortdb.cli.decisions import contributor_lines, effective_option, strict_option
 from mortdb.services.approval import basis_sets
@@ -9,7 +10,7 @@ from mortdb.services.approval.basis_sets import SetRecord
 from mortdb.services.session import Session
 
 
-def _announce(record: SetRecord, form: str) -> None:
+def _announce(record: SetRecord[Rows], form: str) -> None:
     headline = f"{record.status.capitalize()} set {record.ref}"
     members = {f"{row['basis']}@{row['version']}": row for row in record.members.records()}
     if record.status in ("proposed", "approved"):

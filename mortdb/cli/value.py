@@ -55,7 +55,7 @@ def value(session: Session, ref: str | None, form: str, **choices: Any) -> None:
         show({key: part for key, part in vars(result).items() if part is not None or key == "rate"}, form)
 
 
-def _screen(result: service.PortfolioValue) -> Iterator[str]:
+def _screen(result: service.PortfolioValue[Rows]) -> Iterator[str]:
     yield f"The liability is {amount(result.liability)} on {result.date}."
     yield f"{', '.join(result.refs)}, {result.terms}."
     if len(result.refs) > 1:

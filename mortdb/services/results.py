@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from typing import Any, Generic
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.findings import Finding
 
 
@@ -24,45 +25,47 @@ def merged_findings(by_version: Mapping[str, Iterable[Finding]]) -> list[Finding
     ]
 
 
-@dataclass(frozen=True)
-class Stored:
-    """A dataset or basis version. `new` is false where the same content was there already.
+def _no_rows(columns: tuple[str, ...]) -> Any:
+    """A table that is empty by default. Frames cannot be compared, so it has no part in equality."""
+    return field(default=Rows(columns, ()), compare=False, repr=False)
 
-    It can be passed wherever a reference is asked for.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Referable:
+    """A result that can be passed wherever a reference is asked for. As text it is its `ref`."""
 
     ref: str
-    new: bool
-    run_id: int | None = None
 
     def __str__(self) -> str:
         return self.ref
 
 
 @dataclass(frozen=True)
-class Decision:
+class Stored(Referable):
+    """A dataset version, a basis version or a run. `new` is false where it was there already."""
+
+    new: bool
+    run_id: int | None = None
+
+
+@dataclass(frozen=True)
+class Decision(Referable, Generic[TableT]):
     """A version's status after a decision. `replaces` and `impact` are those of its proposal.
 
     `findings` are what `propose` or `approve` warned of. After `approve`, `contributors` are those who
     imported or drafted what the version rests on.
     """
 
-    ref: str
     status: str
     effective: date | None = None
     replaces: str | None = None
     impact: str | None = None
-    findings: Rows = field(default_factory=finding_table, compare=False, repr=False)
-    contributors: Rows = field(
-        default=Rows(("input", "action", "actor", "recorded_at"), ()), compare=False, repr=False
-    )
-
-    def __str__(self) -> str:
-        return self.ref
+    findings: TableT = _no_rows(finding_table().columns)
+    contributors: TableT = _no_rows(("input", "action", "actor", "recorded_at"))
 
 
 # A reference as typed, or a value that stands for one.
-Ref = str | Stored | Decision
+Ref = str | Referable
 
 
 def several(given: Iterable[Ref | Sequence[Ref]]) -> list[Ref]:

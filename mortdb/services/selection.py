@@ -10,14 +10,11 @@ from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, Recipe
 from mortdb.actuarial.settings import SEX, SHARE, YEAR
 from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.actuarial.tables.rates import Surface
-from mortdb.actuarial.terms import LAST_AGE, parse_span
+from mortdb.actuarial.terms import LAST_AGE, Span, parse_span
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.session import Session
 from mortdb.storage import decisions
-
-# One number, a span such as "1950-1960", or a range.
-Span = int | str | range
 
 _AGE = re.compile(r"([0-9]{1,3})(?:\s*[y:]\s*(?:([0-9]{1,2})\s*m?)?|[.,]([0-9]{1,17}))?")
 

@@ -1,10 +1,10 @@
 """Two surfaces side by side: their rates, and the lifetimes and divisors that follow."""
 
-from typing import Any
+from typing import Generic, TypedDict
 
 import numpy as np
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.annuities.divisors import Annuity, divisor, monthly_pension
 from mortdb.actuarial.annuities.liability import serving
 from mortdb.actuarial.tables.rates import Rates, Surface
@@ -47,12 +47,29 @@ def q_change(first: Surface, second: Surface, sex: str) -> Array:
     return _changes(*(_values(serving(own, sex), "q", ages, years) for own in (first, second)))
 
 
+# One cell's q on each side. `from` is a keyword, so it cannot be written in a class.
+LargestChange = TypedDict(
+    "LargestChange", {"sex": str, "age": int, "year": int, "from": float, "to": float, "relative": float}
+)
+
+
+class RateChanges(TypedDict, Generic[TableT]):
+    """Where two versions' q differ. `largest` is in the valuation year, or in any if that has no change."""
+
+    cells_compared: int
+    cells_changed: int
+    largest: LargestChange | None
+    largest_any_year: LargestChange | None
+    by_band: TableT
+    only_in: TableT
+
+
 def _changes(before: Array, after: Array) -> Array:
     change = np.divide(after, before, out=np.where(after > 0, np.nan, 1.0), where=before > 0) - 1
     return np.where(np.abs(change) < _ROUNDING, 0.0, change)
 
 
-def compare_rates(first: Surface, second: Surface, names: tuple[str, str], year: int) -> dict[str, Any]:
+def compare_rates(first: Surface, second: Surface, names: tuple[str, str], year: int) -> RateChanges[Rows]:
     """Where the rates differ and by how much. `by_band` has the mean change in q every tenth year."""
     ages, years = shared_grid(first, second)
     bands = [overlap(range(start, start + 10), ages) for start in range(ages.start // 10 * 10, LAST_AGE, 10)]
@@ -82,23 +99,31 @@ def compare_rates(first: Surface, second: Surface, names: tuple[str, str], year:
     }
 
 
-def largest_change(first: Surface, second: Surface, year: int) -> dict[str, Any] | None:
+def largest_change(first: Surface, second: Surface, year: int) -> LargestChange | None:
     """The largest change in q in one year; where that year has none, in any year."""
     in_year = _largest(first, second, range(year, year + 1))
     return in_year or _largest(first, second, shared_grid(first, second)[1])
 
 
-def _largest(first: Surface, second: Surface, years: range) -> dict[str, Any] | None:
+def _largest(first: Surface, second: Surface, years: range) -> LargestChange | None:
     """The cell whose q changes most, in proportion; None where none changes."""
     ages = shared_grid(first, second)[0]
-    cells: list[dict[str, Any]] = []
+    cells: list[LargestChange] = []
     for sex in shared_sexes(first, second):
         before, after = (_values(serving(own, sex), "q", ages, years) for own in (first, second))
         change = np.nan_to_num(_changes(before, after))
         row, column = cell = np.unravel_index(np.abs(change).argmax(), change.shape)
-        figures = {"from": float(before[cell]), "to": float(after[cell]), "relative": float(change[cell])}
         if change[cell]:
-            cells.append({"sex": sex, "age": ages[row], "year": years[column], **figures})
+            cells.append(
+                {
+                    "sex": sex,
+                    "age": ages[row],
+                    "year": years[column],
+                    "from": float(before[cell]),
+                    "to": float(after[cell]),
+                    "relative": float(change[cell]),
+                }
+            )
     return max(cells, key=lambda cell: abs(cell["relative"]), default=None)
 
 

@@ -7,11 +7,13 @@ from typing import Any
 
 from mortdb.actuarial.data.observations import Block, Observations
 from mortdb.actuarial.settings import DATASET, SPAN, TEXT, Kind, list_of, one_of, setting
-from mortdb.actuarial.terms import LAST_AGE, WEIGHTS, parse_span, span_text
+from mortdb.actuarial.terms import LAST_AGE, WEIGHTS, Span, parse_span, span_text
 from mortdb.errors import InputError
 
 # Levels of rating factors, as a caller gives them: "product=annuity", several such, or by factor.
 Levels = str | Sequence[str] | Mapping[str, str | Sequence[str]]
+# Years or cells to leave out: "2020-2021", "2020:85-90", a range of years, or several such.
+Exclusions = Span | Sequence[Span]
 
 
 def _years(value: Any) -> str:

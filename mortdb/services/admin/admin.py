@@ -111,7 +111,7 @@ def _require_login(session: Session, connection: Connection, login: str, to: str
         )
 
 
-def backup(session: Session, file: str | Path) -> Verification:
+def backup(session: Session, file: str | Path) -> Verification[Rows]:
     """Write the whole record, as of one moment, to a new file that either database can restore.
 
     Its hashes are checked on the way. A record that fails is still written, as evidence.

@@ -2,8 +2,9 @@
 
 import re
 from dataclasses import dataclass
+from typing import Generic
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.errors import InputError, RefusedError
 from mortdb.services.arguments import free_text
 from mortdb.services.session import Session
@@ -15,7 +16,7 @@ _COLUMNS = ("event_id", "subject", "problem")
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Generic[TableT]):
     """What was checked and what was found. `head` is the last event's number and hash, to keep elsewhere.
 
     `acknowledged` has the faults that the owner has put on record. They do not count against `ok`.
@@ -27,16 +28,16 @@ class Verification:
     datasets: int
     runs: int
     versions: int
-    findings: Rows
-    acknowledged: Rows
+    findings: TableT
+    acknowledged: TableT
 
-    @classmethod
-    def of(cls, audit: Audit) -> "Verification":
+    @staticmethod
+    def of(audit: Audit) -> "Verification[Rows]":
         acknowledged = [
             (fault.event_id, fault.subject, fault.problem, event["id"], event["actor"], event["detail"])
             for fault, event in audit.acknowledged.items()
         ]
-        return cls(
+        return Verification(
             ok=not audit.findings,
             head=str(audit.head),
             events=audit.counts["events"],
@@ -49,18 +50,18 @@ class Verification:
 
 
 @dataclass(frozen=True)
-class Acknowledgement:
+class Acknowledgement(Generic[TableT]):
     """The findings that were put on record, and the event that did it: None if there were none."""
 
     event_id: int | None
-    findings: Rows
+    findings: TableT
 
 
 def _fault_rows(faults: list[Fault]) -> Rows:
     return Rows.of(_COLUMNS, [(fault.event_id, fault.subject, fault.problem) for fault in faults])
 
 
-def verify(session: Session, *, head: str | None = None) -> Verification:
+def verify(session: Session, *, head: str | None = None) -> Verification[Rows]:
     """Recompute every fingerprint and the audit chain, and check the triggers, views and privileges.
 
     `head` is one that an earlier check gave. The log may have grown since, but must still run through it.
@@ -70,7 +71,7 @@ def verify(session: Session, *, head: str | None = None) -> Verification:
         return Verification.of(integrity.check(connection, session.progress, kept))
 
 
-def acknowledge(session: Session, *, reason: str) -> Acknowledgement:
+def acknowledge(session: Session, *, reason: str) -> Acknowledgement[Rows]:
     """Put the present findings of `verify` on record as known. Only the owner may.
 
     A fault of the schema is refused, since it can be mended and the rules may be off until it is.

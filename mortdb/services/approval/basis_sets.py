@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
+from typing import Generic
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, RefusedError
 from mortdb.services.approval import proposals
@@ -14,7 +15,7 @@ from mortdb.services.arguments import day, free_text, new_name
 from mortdb.services.bases.dependencies import Dependencies, left_stale
 from mortdb.services.bases.soundness import hash_faults, require_sound
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.results import Ref, finding_table, merged_findings, several
+from mortdb.services.results import Ref, Referable, finding_table, merged_findings, several
 from mortdb.services.session import Session
 from mortdb.storage import decisions, sets
 from mortdb.storage.decisions import DecisionRow
@@ -27,25 +28,21 @@ Checks = Mapping[Version, Sequence[Finding]]
 
 
 @dataclass(frozen=True, eq=False)
-class SetRecord:
+class SetRecord(Referable, Generic[TableT]):
     """One version of a set. It can be passed wherever a set is named.
 
     `status` is proposed, approved, rejected, withdrawn or superseded. Among the `members`, one that was in
     force already has no impact. `contributors` are those who imported or drafted what the members rest on.
     """
 
-    ref: str
     name: str
     version: int
     status: str
     effective: date
-    members: Rows
-    findings: Rows
-    decisions: Rows
-    contributors: Rows
-
-    def __str__(self) -> str:
-        return self.ref
+    members: TableT
+    findings: TableT
+    decisions: TableT
+    contributors: TableT
 
 
 def member_proposals(catalogue: Catalogue, basis_set: BasisSet) -> dict[Version, DecisionRow]:
@@ -63,7 +60,7 @@ def set_findings(catalogue: Catalogue, basis_set: BasisSet) -> list[Finding]:
         return [*merged_findings(by_member), *load_findings(connection, basis_set.event_id)]
 
 
-def set_record(catalogue: Catalogue, basis_set: BasisSet) -> SetRecord:
+def set_record(catalogue: Catalogue, basis_set: BasisSet) -> SetRecord[Rows]:
     history, proposed = catalogue.history(), member_proposals(catalogue, basis_set)
     members = []
     for member in basis_set.members:
@@ -204,7 +201,7 @@ def propose_set(
     effective: date | str,
     reason: str,
     strict: bool = False,
-) -> SetRecord:
+) -> SetRecord[Rows]:
     """Put versions up for approval together, as the next version of the set `name`.
 
     Some may be in force already. A version of the set that still waits is superseded. With `strict`, a
@@ -256,7 +253,7 @@ def _approvable(catalogue: Catalogue, actor: str, ref: object) -> BasisSet:
     return basis_set
 
 
-def approve_set(session: Session, name: str | SetRecord, *, reason: str, strict: bool = False) -> SetRecord:
+def approve_set(session: Session, name: Ref, *, reason: str, strict: bool = False) -> SetRecord[Rows]:
     """Put every member of a proposed set in force from its effective date, or none.
 
     Each member is checked as by `approve`, and whoever drafted or proposed any of them may not approve. With
@@ -289,7 +286,7 @@ def approve_set(session: Session, name: str | SetRecord, *, reason: str, strict:
     return replace(record, findings=finding_table(findings))
 
 
-def _end(session: Session, name: object, decision: str, reason: str) -> SetRecord:
+def _end(session: Session, name: object, decision: str, reason: str) -> SetRecord[Rows]:
     with session.db.write() as journal:
         catalogue = Catalogue(session, journal.connection)
         basis_set = _waiting(catalogue, name)
@@ -297,12 +294,12 @@ def _end(session: Session, name: object, decision: str, reason: str) -> SetRecor
         return set_record(catalogue, catalogue.basis_set(basis_set.ref))
 
 
-def reject_set(session: Session, name: str | SetRecord, *, reason: str) -> SetRecord:
+def reject_set(session: Session, name: Ref, *, reason: str) -> SetRecord[Rows]:
     """Turn down a proposed set for good, with every member that is not in force already."""
     return _end(session, name, "rejected", free_text(reason, "reason"))
 
 
-def withdraw_set(session: Session, name: str | SetRecord, *, reason: str = "") -> SetRecord:
+def withdraw_set(session: Session, name: Ref, *, reason: str | None = "") -> SetRecord[Rows]:
     """Take back a proposed set for good, with every member that is not in force already."""
     return _end(session, name, "withdrawn", free_text(reason, "reason", required=False))
 
@@ -316,7 +313,7 @@ def list_sets(session: Session) -> Rows:
     return Rows(("name", "version", "status", "effective", "members"), rows)
 
 
-def show_set(session: Session, name: str | SetRecord) -> SetRecord:
+def show_set(session: Session, name: Ref) -> SetRecord[Rows]:
     """A set's members with their impacts, its findings and its decisions. A bare name means its newest."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import partial
 
+from mortdb._rows import Rows
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, RefusedError
 from mortdb.services.approval import proposals
@@ -64,7 +65,7 @@ def record_proposal(
     reason: str,
     checks: Sequence[Finding] | None = None,
     heed: proposals.Heed | None = None,
-) -> Decision:
+) -> Decision[Rows]:
     """`propose`, inside a write that the caller holds. Pass the `checks` that were made before it began."""
     catalogue = Catalogue(session, journal.connection)
     version = _open_version(catalogue, ref, "proposed")
@@ -79,7 +80,7 @@ def record_proposal(
     return Decision(version.ref, "proposed", effective, replaces, proposal.impact, finding_table(findings))
 
 
-def record_withdrawal(session: Session, journal: Journal, ref: Ref, reason: str) -> Decision:
+def record_withdrawal(session: Session, journal: Journal, ref: Ref, reason: str) -> Decision[Rows]:
     """`withdraw`, inside a write that the caller holds."""
     version = _open_version(Catalogue(session, journal.connection), ref, "withdrawn")
     decisions.add(journal, version, "withdrawn", reason)
@@ -88,7 +89,7 @@ def record_withdrawal(session: Session, journal: Journal, ref: Ref, reason: str)
 
 def propose(
     session: Session, ref: Ref, *, effective: date | str, reason: str, strict: bool = False
-) -> Decision:
+) -> Decision[Rows]:
     """Put a version up for approval, with its findings and its impact against the one that it would replace.
 
     With `strict`, a finding raises StrictError and nothing is proposed.
@@ -113,7 +114,7 @@ def _approvable(catalogue: Catalogue, actor: str, ref: Ref) -> tuple[Version, De
     return version, proposal
 
 
-def approve(session: Session, ref: Ref, *, reason: str, strict: bool = False) -> Decision:
+def approve(session: Session, ref: Ref, *, reason: str, strict: bool = False) -> Decision[Rows]:
     """Put a proposed version in force from its effective date. Whoever drafted or proposed it may not.
 
     It is refused unless its hashes hold, its recipe gives its rates and its stored impact is true. With
@@ -157,7 +158,7 @@ def approve(session: Session, ref: Ref, *, reason: str, strict: bool = False) ->
     )
 
 
-def reject(session: Session, ref: Ref, *, reason: str) -> Decision:
+def reject(session: Session, ref: Ref, *, reason: str) -> Decision[Rows]:
     """Turn down a proposed version for good."""
     reason = free_text(reason, "reason")
     with session.db.write() as journal:
@@ -166,14 +167,14 @@ def reject(session: Session, ref: Ref, *, reason: str) -> Decision:
     return Decision(version.ref, "rejected")
 
 
-def withdraw(session: Session, ref: Ref, *, reason: str = "") -> Decision:
+def withdraw(session: Session, ref: Ref, *, reason: str | None = "") -> Decision[Rows]:
     """Take back a draft or a proposal for good."""
     reason = free_text(reason, "reason", required=False)
     with session.db.write() as journal:
         return record_withdrawal(session, journal, ref, reason)
 
 
-def retire(session: Session, name: str, *, effective: date | str, reason: str) -> Decision:
+def retire(session: Session, name: str, *, effective: date | str, reason: str) -> Decision[Rows]:
     """Propose a version with no rates. Once approved, it ends the basis from the effective date."""
     effective, reason = day(effective, "--from"), free_text(reason, "reason")
     basis, which = split_ref(name)

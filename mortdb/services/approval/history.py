@@ -3,11 +3,11 @@
 import re
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any
+from typing import Any, Generic, TypedDict
 
 from sqlalchemy import Connection
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
 from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import span_text
@@ -34,6 +34,40 @@ class Note:
     note: str
 
 
+class VersionRecord(TypedDict, Generic[TableT]):
+    """What is on record about a version."""
+
+    basis: str
+    version: int
+    description: str
+    status: str
+    effective: date | None
+    in_force: bool
+    simulated: bool
+    retires: bool
+    sexes: str | None
+    ages: str | None
+    years: str | None
+    run_id: int | None
+    drafted_by: str
+    drafted_at: datetime
+    software: str
+    input_key: str
+    fingerprint: str
+    formula: str
+    recipe: str
+    lineage: TableT
+    step_results: TableT
+    notes: TableT
+    decisions: TableT
+
+
+class BasisDetails(VersionRecord[TableT]):
+    """`recipe` is TOML. A version that `retires` its basis has no sexes, ages or years."""
+
+    findings: TableT
+
+
 def list_bases(session: Session) -> Rows:
     """Each basis, with its version in force today and its newest."""
     with session.db.read() as connection:
@@ -58,7 +92,7 @@ def _decision_cells(row: DecisionRow) -> tuple[Any, ...]:
     return row.decision, row.effective, row.actor, row.recorded_at, row.reason, row.impact, row.set_ref
 
 
-def basis_history(session: Session, name: str) -> Rows:
+def basis_history(session: Session, name: Ref) -> Rows:
     """Every draft of a basis and every decision on it, in order. `set` is the set that it came with."""
     basis, _ = split_ref(name)
     events: dict[int, tuple[Any, ...]] = {}
@@ -80,7 +114,7 @@ def basis_history(session: Session, name: str) -> Rows:
     return Rows(("version", *_DECISION_COLUMNS), [events[event_id] for event_id in sorted(events)])
 
 
-def show_basis(session: Session, ref: Ref) -> dict[str, Any]:
+def show_basis(session: Session, ref: Ref) -> BasisDetails[Rows]:
     """A version traced to its recipe, run, datasets and source files, with its findings and decisions."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
@@ -88,7 +122,7 @@ def show_basis(session: Session, ref: Ref) -> dict[str, Any]:
         return {**version_record(catalogue, ref), "findings": finding_table(findings)}
 
 
-def version_record(catalogue: Catalogue, ref: Ref) -> dict[str, Any]:
+def version_record(catalogue: Catalogue, ref: Ref) -> VersionRecord[Rows]:
     """`show_basis` without the findings, as a catalogue sees the record."""
     version = catalogue.version(ref)
     history = catalogue.history(version.basis)
@@ -173,7 +207,7 @@ def add_note(session: Session, ref: Ref, text: str, *, kind: str = "justificatio
 
 def in_force(
     session: Session,
-    name: str | None = None,
+    name: Ref | None = None,
     *,
     on: date | str | None = None,
     known_at: datetime | date | str | None = None,
@@ -204,7 +238,7 @@ def in_force(
     )
 
 
-def log(session: Session, subject: str | None = None, *, limit: int | None = None) -> Rows:
+def log(session: Session, subject: Ref | None = None, *, limit: int | None = None) -> Rows:
     """The audit log, oldest first: all of it, or the events on one name or version."""
     limit = None if limit is None else integer(1, 2**31 - 1).read("--limit", limit)
     subject = None if subject is None else free_text(str(subject), "subject")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity
 from mortdb.actuarial.backtest.forecasts import Plan, forecast_all
 from mortdb.actuarial.backtest.outcome import LAST_CRUDE_AGE
@@ -21,7 +22,7 @@ from mortdb.actuarial.settings import (
     one_of,
     read_settings,
 )
-from mortdb.actuarial.terms import overlap, span_text
+from mortdb.actuarial.terms import Span, overlap, span_text
 from mortdb.actuarial.uncertainty.simulation import Simulation
 from mortdb.errors import InputError, at
 from mortdb.formats.output import write_file
@@ -29,7 +30,7 @@ from mortdb.services.backtest.backtest_models import Entry, candidates
 from mortdb.services.backtest.backtest_tables import Backtest, tabulate
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span, year_span
+from mortdb.services.selection import year_span
 from mortdb.services.session import Session
 
 _USUAL_ORIGINS = 20
@@ -57,7 +58,7 @@ def backtest(
     seed: int = 1,
     by: str | Sequence[str] = "horizon",
     output: str | Path | None = None,
-) -> Backtest:
+) -> Backtest[Rows]:
     """Fit each model at each origin on the data up to it, and score its forecasts against what happened.
 
     A model is a name, a ready recipe, a recipe file or a recipe as a dict. Text may end in settings of its
@@ -90,9 +91,9 @@ def backtest(
     forecasts = forecast_all(entries, plan, catalogue.inputs)
     comparison = compare(forecasts, plan)
     read = {dataset.ref, *(ref for entry in entries for ref in entry.recipe.references()[0])}
-    about = {"data": dataset.ref, "simulated": any(catalogue.dataset(ref).simulated for ref in read)}
+    simulated = any(catalogue.dataset(ref).simulated for ref in read)
     keys = [key for key in dict.fromkeys(groups) if key != "total"]
-    result = tabulate(about, entries, forecasts, comparison, keys)
+    result = tabulate(dataset.ref, simulated, entries, forecasts, comparison, keys)
     for name, origin, reason in result.failures.rows:
         session.tell(f"{name} failed at {origin}: {reason}")
     for note in result.notes:

@@ -1,10 +1,10 @@
 """The result of a back-test, as tables and notes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypedDict, cast
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.backtest import scores as scoring
 from mortdb.actuarial.backtest.forecasts import Forecasts
 from mortdb.actuarial.backtest.recipes import Candidate, chosen_cells_notes
@@ -27,32 +27,51 @@ _SURVIVOR_COLUMNS = (
 )
 
 
+class BacktestSummary(TypedDict):
+    """What every model was scored on, and the terms of the divisor and the intervals."""
+
+    data: str
+    simulated: bool
+    origins: list[int]
+    horizon: int
+    sexes: list[str]
+    ages: str | None
+    age: int
+    formula: str
+    rate: float
+    level: float
+    paths: int
+    bootstrap: int
+    seed: int
+
+
 @dataclass(frozen=True)
-class Backtest:
+class Backtest(Generic[TableT]):
     """`forecasts` has a row for each model, sex, origin and horizon; `scores` sums them up."""
 
-    summary: dict[str, Any]
-    models: Rows
-    scores: Rows
-    forecasts: Rows
-    survivors: Rows
-    failures: Rows
-    fit_notes: Rows
+    summary: BacktestSummary
+    models: TableT
+    scores: TableT
+    forecasts: TableT
+    survivors: TableT
+    failures: TableT
+    fit_notes: TableT
     notes: list[str]
 
 
 def tabulate(
-    about: Mapping[str, Any],
+    data: str,
+    simulated: bool,
     entries: Sequence[Candidate],
     forecasts: Forecasts,
     comparison: scoring.Comparison,
     by: Sequence[str],
-) -> Backtest:
-    """`about` opens the summary. The scores are grouped by model and the columns in `by`."""
+) -> Backtest[Rows]:
+    """The scores are grouped by model and the columns in `by`."""
     records = list(scoring.forecast_records(comparison))
     survivors = list(scoring.survivor_records(comparison))
     return Backtest(
-        {**about, **_terms(comparison, records)},
+        _summary(data, simulated, comparison, records),
         _rows([_model(entry, comparison) for entry in entries]),
         _rows(scoring.scores(records, "model", *by)),
         _rows(records),
@@ -67,16 +86,20 @@ def _rows(records: Sequence[scoring.Record]) -> Rows:
     return Rows.of(records[0], (record.values() for record in records))
 
 
-def _terms(comparison: scoring.Comparison, records: Sequence[scoring.Record]) -> dict[str, Any]:
+def _summary(
+    data: str, simulated: bool, comparison: scoring.Comparison, records: Sequence[scoring.Record]
+) -> BacktestSummary:
     plan = comparison.plan
     return {
+        "data": data,
+        "simulated": simulated,
         "origins": comparison.origins,
         "horizon": max(record["horizon"] for record in records),
         "sexes": comparison.sexes,
         "ages": span_text(comparison.ages) if comparison.ages else None,
         "age": plan.age,
         "formula": plan.annuity.formula,
-        "rate": plan.annuity.interest,
+        "rate": cast(float, plan.annuity.interest),  # a back-test takes no curve
         "level": plan.level,
         "paths": plan.simulation.paths,
         "bootstrap": plan.simulation.bootstrap,

@@ -9,6 +9,7 @@ from mortdb._rows import Rows
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import FileSource, Recipe
 from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.terms import Span
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
 from mortdb.services.arguments import new_name, with_settings
@@ -30,10 +31,10 @@ def import_basis(
     unit: str | None = None,
     age_basis: str | None = None,
     sex: str | None = None,
-    ages: str | None = None,
+    ages: Span | None = None,
     year: int | None = None,
-    years: str | None = None,
-    born: str | int | None = None,
+    years: Span | None = None,
+    born: Span | None = None,
     by: str | None = None,
     between: str | None = None,
     improvement: File | None = None,

@@ -1,6 +1,6 @@
 """Making runs and drafts: pin a recipe, compute it, and store what it gave."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -8,13 +8,14 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from mortdb.actuarial.data.subset import Levels
+from mortdb.actuarial.data.subset import Exclusions, Levels
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.recipes.build import Built, evaluate, fit_source, require_convergence
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource, Recipe, parse_recipe, parse_source
 from mortdb.actuarial.settings import plain_settings, read_settings
+from mortdb.actuarial.terms import Span
 from mortdb.errors import FitError, InputError, at
 from mortdb.formats.recipe_file import read_recipe
 from mortdb.services.arguments import free_text, new_name, with_settings
@@ -233,10 +234,10 @@ def fit(
     model: str,
     *,
     data: Ref,
-    ages: str | None = None,
-    years: str | None = None,
+    ages: Span | None = None,
+    years: Span | None = None,
     sex: str | None = None,
-    exclude: Sequence[str] | str = (),
+    exclude: Exclusions = (),
     reason: str | None = None,
     where: Levels | None = None,
     weight: str | None = None,

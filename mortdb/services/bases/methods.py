@@ -1,13 +1,33 @@
 """The models, recipe steps and ready recipes on offer."""
 
-from typing import Any
+from typing import Generic, TypedDict
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.settings import describe_settings
 from mortdb.actuarial.steps import STEPS
 from mortdb.errors import InputError, unknown
 from mortdb.formats.recipe_file import read_toml, ready_recipes
+
+
+class ModelDetails(TypedDict, Generic[TableT]):
+    """A model's equation, source and settings."""
+
+    model: str
+    summary: str
+    equation: str
+    source: str
+    default_ages: str
+    default_years: str
+    settings: TableT
+
+
+class StepDetails(TypedDict, Generic[TableT]):
+    """A recipe step's settings."""
+
+    step: str
+    summary: str
+    settings: TableT
 
 
 def _settings(cls: type) -> Rows:
@@ -18,7 +38,7 @@ def list_models() -> Rows:
     return Rows(("model", "summary"), [(name, model.summary) for name, model in MODELS.items()])
 
 
-def show_model(name: str) -> dict[str, Any]:
+def show_model(name: str) -> ModelDetails[Rows]:
     model = MODELS[name]
     return {
         "model": name,
@@ -35,7 +55,7 @@ def list_steps() -> Rows:
     return Rows(("step", "summary"), [(name, step.summary) for name, step in STEPS.items()])
 
 
-def show_step(name: str) -> dict[str, Any]:
+def show_step(name: str) -> StepDetails[Rows]:
     step = STEPS[name]
     return {"step": name, "summary": step.summary, "settings": _settings(step.settings)}
 

@@ -1,11 +1,12 @@
 """Looking at model runs."""
 
 from collections.abc import Sequence
-from typing import Any
+from datetime import datetime
+from typing import Any, Generic, TypedDict
 
 from sqlalchemy import Connection
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.errors import InputError
 from mortdb.formats.recipe_file import write_recipe
 from mortdb.services.catalogue import Catalogue
@@ -16,6 +17,27 @@ from mortdb.storage.runs import Run
 
 _STATISTICS = ("n_cells", "n_parameters", "deviance", "log_likelihood", "aic", "bic", "converged")
 _FIT_COLUMNS = ("run_id", "model", "dataset", "dataset_version", "sex", "ages", "years", *_STATISTICS)
+
+
+class RunDetails(TypedDict, Generic[TableT]):
+    """`settings` is TOML, and `versions` names those that were made from the run."""
+
+    run_id: int
+    model: str
+    dataset: str
+    dataset_version: int
+    status: str
+    message: str
+    seed: int | None
+    fitted_by: str
+    fitted_at: datetime
+    software: str
+    fingerprint: str
+    versions: str
+    settings: str
+    fits: TableT
+    notes: TableT
+    parameters: TableT
 
 
 def _fits(catalogue: Catalogue, connection: Connection, run: Run) -> list[dict[str, Any]]:
@@ -55,7 +77,7 @@ def list_runs(session: Session) -> Rows:
     return _rows((*_FIT_COLUMNS[:7], "deviance", "bic", "status"), records)
 
 
-def run_fits(session: Session, run_id: int | Stored) -> Rows:
+def run_fits(session: Session, run_id: int | str | Stored) -> Rows:
     """Each sex's statistics, without reading the run's parameters."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
@@ -66,7 +88,7 @@ def _fit_rows(fits: Sequence[dict[str, Any]]) -> Rows:
     return _rows(_FIT_COLUMNS[4:], [fit for fit in fits if "sex" in fit])
 
 
-def show_run(session: Session, run_id: int | Stored) -> dict[str, Any]:
+def show_run(session: Session, run_id: int | str | Stored) -> RunDetails[Rows]:
     """A run's settings, statistics and parameters."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
@@ -96,7 +118,7 @@ def show_run(session: Session, run_id: int | Stored) -> dict[str, Any]:
     }
 
 
-def compare_runs(session: Session, *run_ids: int | Stored) -> Rows:
+def compare_runs(session: Session, *run_ids: int | str | Stored) -> Rows:
     """Fit statistics side by side, each sex ranked by BIC. Runs on different cells are refused."""
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)

@@ -9,13 +9,13 @@ from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_grid
 from mortdb.actuarial.annuities.divisors import monthly_pension
 from mortdb.actuarial.settings import number, read_settings
+from mortdb.actuarial.terms import Span
 from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Warn, unheard
 from mortdb.services import selection
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 
 Rate = float | str

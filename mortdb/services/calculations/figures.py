@@ -5,9 +5,8 @@ from typing import Any
 
 from mortdb._rows import Rows
 from mortdb.actuarial.settings import SEX
-from mortdb.actuarial.terms import parse_span
+from mortdb.actuarial.terms import Span, parse_span
 from mortdb.errors import NotFoundError, unknown
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 from mortdb.storage.figures import COLUMNS, editions
 

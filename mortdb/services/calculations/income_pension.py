@@ -9,7 +9,7 @@ from mortdb.actuarial.annuities.divisor_tables import DivisorSettings, divisor_g
 from mortdb.actuarial.annuities.divisors import DEFAULT_RATE
 from mortdb.actuarial.pensions import income_pension as rules
 from mortdb.actuarial.settings import AGE, YEAR
-from mortdb.actuarial.terms import LAST_AGE, span_text, spans_text
+from mortdb.actuarial.terms import LAST_AGE, Span, span_text, spans_text
 from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.pairs import read_liability
@@ -18,7 +18,6 @@ from mortdb.services import selection
 from mortdb.services.calculations.divisors import Rate, divisor_settings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 
 _Row = dict[str, Any]

@@ -20,7 +20,7 @@ from mortdb.actuarial.settings import LEVEL, one_of, read_settings
 from mortdb.actuarial.steps.following import level_step
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import Surface
-from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array
+from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array, Span
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import (
     Simulation,
@@ -35,7 +35,6 @@ from mortdb.services.arguments import day
 from mortdb.services.calculations.divisors import Rate, told_settings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 
 _MEASURE = one_of("e", "q", "mu", "divisor", "liability")

@@ -10,12 +10,11 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import AGE, YEAR
 from mortdb.actuarial.tables.lifetable import LifeTable
 from mortdb.actuarial.tables.rates import Surface
-from mortdb.actuarial.terms import parse_span
+from mortdb.actuarial.terms import Span, parse_span
 from mortdb.errors import InputError, at
 from mortdb.services import selection
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 
 _RADIX = 100_000

@@ -68,7 +68,8 @@ def occupational(
         raise InputError("These options need a basis to work on. Name one: mortdb occupational REF ...")
     if printed and (term, base_rate) != (None, None):
         raise InputError("The printed figures are for life, at 1.75%. Leave out --term and --base-rate.")
-    settings = divisor_settings(None, **{**given, "formula": formula or "continuous"})
+    terms: dict[str, Any] = {**given, "formula": formula or "continuous"}
+    settings = divisor_settings(None, **terms)
     tables = {"unisex": None} if ref is None else _tables(session, ref, sex, year, born, settings)
     rows = []
     for own, table in tables.items():

@@ -4,12 +4,18 @@ import datetime
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypedDict
 
 import numpy as np
 
-from mortdb._rows import Rows
-from mortdb.actuarial.annuities.comparison import compare_measures, compare_rates, relative, shared_grid
+from mortdb._rows import Rows, TableT
+from mortdb.actuarial.annuities.comparison import (
+    RateChanges,
+    compare_measures,
+    compare_rates,
+    relative,
+    shared_grid,
+)
 from mortdb.actuarial.annuities.liability import Portfolio
 from mortdb.actuarial.recipes.attribution import attribute, changes
 from mortdb.actuarial.recipes.recipe_changes import Plain, RecipeChange, source_text, value_text
@@ -28,8 +34,36 @@ DEFAULT_CAPITAL = 1_000_000
 _AGES = (50, 65, 80)
 
 
+# `from` is a keyword, so it cannot be written in a class.
+_Movement = TypedDict("_Movement", {"from": float, "to": float, "change": float, "relative": float | None})
+
+
+class DiffSummary(_Movement):
+    """The headline figure on each side, and its terms. `rate` is None for a curve."""
+
+    from_ref: str
+    to_ref: str
+    headline: str
+    figure: str
+    terms: str
+    largest_relative: float
+    age: int
+    year: int
+    rate: float | None
+    formula: str
+    capital: float
+    simulated: bool
+
+
+class LiabilityChange(_Movement, Generic[TableT]):
+    """A portfolio's liability on each side, in all and by group."""
+
+    by_sex: TableT
+    by_sex_and_birth_decade: TableT
+
+
 @dataclass(frozen=True)
-class Diff:
+class Diff(Generic[TableT]):
     """Throughout, `change` is `to` less `from`, and `relative` is that as a fraction of `from`.
 
     `summary` has the headline figure: the liability, or with no portfolio a divisor. Its `largest_relative`
@@ -37,12 +71,12 @@ class Diff:
     `attribution` splits the headline figure's change.
     """
 
-    summary: dict[str, Any]
-    inputs: Rows
-    rates: dict[str, Any]
-    measures: Rows
-    attribution: Rows
-    liability: dict[str, Any] | None
+    summary: DiffSummary
+    inputs: TableT
+    rates: RateChanges[TableT]
+    measures: TableT
+    attribution: TableT
+    liability: LiabilityChange[TableT] | None
 
 
 def diff(
@@ -59,7 +93,7 @@ def diff(
     capital: float | str = DEFAULT_CAPITAL,
     date_format: str | None = None,
     options: ReadOptions | None = None,
-) -> Diff:
+) -> Diff[Rows]:
     """Compare any two versions: inputs, rates, lifetimes and divisors, the liability, and the causes.
 
     A `curve`, as a file or as terms with their rates, takes the place of `rate`.
@@ -83,7 +117,7 @@ def diff(
 
 def compare_versions(
     catalogue: Catalogue, first: Ref, second: Ref, terms: Valuation, capital: float = DEFAULT_CAPITAL
-) -> Diff:
+) -> Diff[Rows]:
     names = catalogue.version(first).ref, catalogue.version(second).ref
     a, b = map(catalogue.surface, names)
     parts = []
@@ -105,7 +139,7 @@ def compare_versions(
     ]
 
     ages = sorted({terms.age, *(age for age in _AGES if age in shared_grid(a, b)[0])})
-    summary = {
+    summary: DiffSummary = {
         "from_ref": names[0],
         "to_ref": names[1],
         "headline": f"{movement(terms, start, end)}.",
@@ -130,7 +164,7 @@ def compare_versions(
     )
 
 
-def _change(before: float, after: float) -> dict[str, Any]:
+def _change(before: float, after: float) -> _Movement:
     return {"from": before, "to": after, "change": after - before, "relative": relative(before, after)}
 
 
@@ -151,7 +185,7 @@ def _inputs(path: list[RecipeChange], first: Plain, second: Plain) -> Rows:
     return Rows(("input", "from", "to"), rows)
 
 
-def _liability(portfolio: Portfolio, before: Array, after: Array) -> dict[str, Any]:
+def _liability(portfolio: Portfolio, before: Array, after: Array) -> LiabilityChange[Rows]:
     def split(*keys: str) -> Rows:
         sums: dict[tuple[Any, ...], Array] = defaultdict(lambda: np.zeros(3))
         for group, *values in zip(portfolio, before, after, strict=True):

@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Generic
 
 import numpy as np
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.annuities import liability
 from mortdb.actuarial.annuities.comparison import relative
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
@@ -31,7 +32,7 @@ from mortdb.services.session import Session
 
 
 @dataclass(frozen=True)
-class PortfolioValue:
+class PortfolioValue(Generic[TableT]):
     """`amount` is the yearly pensions in all, and `refs` are the versions that valued them.
 
     `rate` is the flat rate after deductions, and None for a curve. `cash_flows` and `sensitivities` are None
@@ -46,11 +47,11 @@ class PortfolioValue:
     formula: str
     rate: float | None
     simulated: bool
-    by_basis: Rows
-    by_sex: Rows
-    by_sex_and_birth_decade: Rows
-    cash_flows: Rows | None
-    sensitivities: Rows | None
+    by_basis: TableT
+    by_sex: TableT
+    by_sex_and_birth_decade: TableT
+    cash_flows: TableT | None
+    sensitivities: TableT | None
 
 
 def value(
@@ -70,7 +71,7 @@ def value(
     sensitivities: bool = False,
     date_format: str | None = None,
     options: ReadOptions | None = None,
-) -> PortfolioValue:
+) -> PortfolioValue[Rows]:
     """The liability for a portfolio's pensions at the end of `date`, at a flat `rate` or on a `curve`.
 
     With no `ref`, the file's column `basis` names each row's. `cash_flows` adds the expected payments by

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import integer, one_of
-from mortdb.actuarial.terms import AGE_BASES, LAST_AGE, SEXES, WEIGHTS, parse_span, span_text
+from mortdb.actuarial.terms import AGE_BASES, LAST_AGE, SEXES, WEIGHTS, Span, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.formats.counts.observations import Reading, read_counts, to_observations
 from mortdb.formats.counts.statements import POPULATION_DATES
@@ -31,7 +31,7 @@ ROLES = ({"file"}, {"deaths", "exposure"}, {"deaths", "population"})
 
 
 @dataclass(frozen=True)
-class Preview:
+class Preview(Generic[TableT]):
     """What an import would store. `new` is false where the newest version has the same figures."""
 
     dataset: str
@@ -41,7 +41,7 @@ class Preview:
     age_basis: str
     weight: str
     fingerprint: str
-    totals: Rows
+    totals: TableT
 
 
 def import_dataset(
@@ -55,8 +55,8 @@ def import_dataset(
     age_basis: str | None = None,
     weight: str | None = None,
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
+    ages: Span | None = None,
+    years: Span | None = None,
     open_age: int | None = None,
     population_date: str | None = None,
     factors: Sequence[str] = (),
@@ -64,7 +64,7 @@ def import_dataset(
     simulated: bool = False,
     dry_run: bool = False,
     options: ReadOptions | None = None,
-) -> Stored | Preview:
+) -> Stored | Preview[Rows]:
     """Store the next version of a dataset from one `file`, or from `deaths` and `exposure` or `population`.
 
     Each may be a list of files that cover different years, ages or sexes. The age basis and the weight
@@ -166,7 +166,7 @@ def tell_changes(session: Session, observations: Observations, earlier: Dataset 
     return findings
 
 
-def preview(name: str, data: Observations, earlier: Dataset | None) -> Preview:
+def preview(name: str, data: Observations, earlier: Dataset | None) -> Preview[Rows]:
     """Describe observations that are not stored."""
     totals = (
         (sex, np.nansum(deaths), np.nansum(exposure), np.isnan(deaths + exposure).sum())

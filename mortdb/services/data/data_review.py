@@ -7,7 +7,7 @@ from mortdb.actuarial.data import checks
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.revisions import CellChange, revisions
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.terms import overlap, parse_span, span_text
+from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
@@ -40,7 +40,7 @@ def tell_findings(session: Session, observations: Observations, *, flows: bool =
 
 
 def check_dataset(
-    session: Session, ref: Ref, *, ages: str | None = None, years: str | None = None, cells: bool = False
+    session: Session, ref: Ref, *, ages: Span | None = None, years: Span | None = None, cells: bool = False
 ) -> Rows:
     """What the import warned of in the files, and then what the checks find in the figures.
 
@@ -75,7 +75,7 @@ def _figures(data: Observations, sex: str, age: int, year: int) -> list[float]:
     return [counts[data.ages.index(age), data.years.index(year)] for counts in data.counts(sex)]
 
 
-def _span(what: str, asked: str | None, held: range, ref: Ref) -> range:
+def _span(what: str, asked: Span | None, held: range, ref: Ref) -> range:
     span = held if asked is None else parse_span(asked, what)
     if overlap(span, held) != span:
         raise InputError(f"--{what} {asked} is outside {ref}. Choose {what} within {span_text(held)}.")

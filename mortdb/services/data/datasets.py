@@ -1,15 +1,16 @@
 """Storing and listing dataset versions."""
 
 from collections.abc import Iterable
-from typing import Any
+from datetime import datetime
+from typing import Generic, TypedDict
 
 import numpy as np
 
-from mortdb._rows import Rows
+from mortdb._rows import Rows, TableT
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.split import Split
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.terms import overlap, parse_span, span_text
+from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.arguments import free_text, new_name
 from mortdb.services.catalogue import Catalogue
@@ -22,6 +23,32 @@ from mortdb.storage.findings import load_findings
 from mortdb.storage.splits import load_factors
 
 _LEVELS_TOLD = 12
+
+
+class _Summary(TypedDict):
+    """A row of the list of datasets."""
+
+    dataset: str
+    version: int
+    ages: str
+    years: str
+    age_basis: str
+    weight: str
+    simulated: bool
+    description: str
+
+
+class DatasetDetails(_Summary, Generic[TableT]):
+    """`totals` has deaths and exposure by sex, and `factors` by level of each rating factor."""
+
+    open_age: int | None
+    imported_by: str
+    imported_at: datetime
+    fingerprint: str
+    totals: TableT
+    files: TableT
+    factors: TableT
+    findings: TableT
 
 
 def newest_dataset(session: Session, name: str) -> Dataset | None:
@@ -86,7 +113,7 @@ def store_dataset(
     return Stored(dataset.ref, new=True)
 
 
-def _summary(dataset: Dataset) -> dict[str, Any]:
+def _summary(dataset: Dataset) -> _Summary:
     return {
         "dataset": dataset.name,
         "version": dataset.version,
@@ -107,7 +134,7 @@ def list_datasets(session: Session) -> Rows:
     return Rows.of(columns, (_summary(dataset).values() for dataset in versions))
 
 
-def show_dataset(session: Session, ref: Ref) -> dict[str, Any]:
+def show_dataset(session: Session, ref: Ref) -> DatasetDetails[Rows]:
     """What a dataset version holds and where it came from, with its rating factors and its findings."""
     catalogue = Catalogue(session)
     dataset, data = catalogue.dataset(ref), catalogue.observations(ref)
@@ -148,7 +175,7 @@ def level_totals(split: Split | None) -> Rows:
 
 
 def observations(
-    session: Session, ref: Ref, *, sex: str | None = None, ages: str | None = None, years: str | None = None
+    session: Session, ref: Ref, *, sex: str | None = None, ages: Span | None = None, years: Span | None = None
 ) -> Rows:
     """A dataset version's cells. The last age is an open group where the dataset has one."""
     data = Catalogue(session).observations(ref)

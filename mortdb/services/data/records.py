@@ -5,10 +5,11 @@ from os import PathLike
 
 import numpy as np
 
+from mortdb._rows import Rows
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import SEX, one_of
-from mortdb.actuarial.terms import AGE_BASES, WEIGHTS, parse_span, span_text, spans_text
+from mortdb.actuarial.terms import AGE_BASES, WEIGHTS, Span, parse_span, span_text, spans_text
 from mortdb.errors import InputError
 from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
@@ -27,7 +28,7 @@ def import_records(
     name: str,
     file: str | PathLike[str],
     *,
-    years: str,
+    years: Span,
     age_basis: str | None = None,
     weight: str | None = None,
     sex: str | None = None,
@@ -38,7 +39,7 @@ def import_records(
     simulated: bool = False,
     dry_run: bool = False,
     options: ReadOptions | None = None,
-) -> Stored | Preview:
+) -> Stored | Preview[Rows]:
     """Store the next version of a dataset from a file with one row for each person or policy.
 
     The age basis and the weight default to those of the version before, or to `last-birthday` and `lives`.

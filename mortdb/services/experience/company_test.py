@@ -1,17 +1,18 @@
 """A company's deaths tested against a benchmark."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic
 
-from mortdb._rows import Rows
-from mortdb.actuarial.data.subset import Levels
+from mortdb._rows import Rows, TableT
+from mortdb.actuarial.data.subset import Exclusions, Levels
 from mortdb.actuarial.experience.company_test import BETAS, Effects, Outcome
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import BasisSource, Recipe
 from mortdb.actuarial.settings import read_settings
 from mortdb.actuarial.steps.company_test import CompanyTestSettings, run_tests
 from mortdb.actuarial.steps.step import StepCall
+from mortdb.actuarial.terms import Span
 from mortdb.services.bases.building import draft, prepare
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, Stored
@@ -22,10 +23,10 @@ COLUMNS = ("sex", "hypothesis", *_TEST, "chosen", *BETAS, *(f"{name}_std_error" 
 
 
 @dataclass(frozen=True)
-class CompanyTest:
+class CompanyTest(Generic[TableT]):
     """`tests` has a row for each hypothesis, with the βs under it. `stored` is the draft, if one was made."""
 
-    tests: Rows
+    tests: TableT
     stored: Stored | None
 
 
@@ -67,15 +68,15 @@ def company_test(
     *,
     data: Ref,
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
-    exclude: Sequence[str] | str = (),
+    ages: Span | None = None,
+    years: Span | None = None,
+    exclude: Exclusions = (),
     reason: str | None = None,
     where: Levels | None = None,
     weight: str | None = None,
     significance: float | str | None = None,
     basis: str | None = None,
-) -> CompanyTest:
+) -> CompanyTest[Rows]:
     """Test a company's deaths against the benchmark `ref`; with `basis`, also draft the result."""
     given: dict[str, Any] = {"data": str(data), "sex": sex, "ages": ages, "years": years}
     given |= {"exclude": exclude or None, "exclude_reason": reason, "where": where or None, "weight": weight}

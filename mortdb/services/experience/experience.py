@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 
 from mortdb._rows import Rows
-from mortdb.actuarial.data.subset import FACTORS, Levels
+from mortdb.actuarial.data.subset import FACTORS, Exclusions, Levels
 from mortdb.actuarial.experience.experience import DIMENSIONS, Ratio
 from mortdb.actuarial.experience.goodness_of_fit import LEAST_EXPECTED, GraduationTest, graduation_tests
 from mortdb.actuarial.experience.rated_cells import FEWEST_CELLS
 from mortdb.actuarial.settings import LEVEL, Kind, integer
-from mortdb.actuarial.terms import span_text
+from mortdb.actuarial.terms import Span, span_text
 from mortdb.errors import InputError, at
 from mortdb.services.experience.against_data import KEEP_SQUARES, AgainstData, against_data, p_text
 from mortdb.services.results import Ref
@@ -27,9 +27,9 @@ def experience(
     *,
     data: Ref,
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
-    exclude: Sequence[str] | str = (),
+    ages: Span | None = None,
+    years: Span | None = None,
+    exclude: Exclusions = (),
     where: Levels | None = None,
     weight: str | None = None,
     by: str | Sequence[str] | None = None,
@@ -73,9 +73,9 @@ def experience_tests(
     *,
     data: Ref,
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
-    exclude: Sequence[str] | str = (),
+    ages: Span | None = None,
+    years: Span | None = None,
+    exclude: Exclusions = (),
     where: Levels | None = None,
     weight: str | None = None,
     parameters: int = 0,

@@ -6,9 +6,10 @@ from dataclasses import astuple, fields
 from statistics import NormalDist
 
 from mortdb._rows import Rows
-from mortdb.actuarial.data.subset import FACTORS, LEVELS, Levels
+from mortdb.actuarial.data.subset import FACTORS, LEVELS, Exclusions, Levels
 from mortdb.actuarial.experience.factors import FactorFit, FactorTest, LevelEffect, fit_factors
 from mortdb.actuarial.settings import LEVEL
+from mortdb.actuarial.terms import Span
 from mortdb.errors import InputError, at, unknown
 from mortdb.services.experience.against_data import KEEP_SQUARES, AgainstData, against_data, p_text
 from mortdb.services.results import Ref
@@ -24,9 +25,9 @@ def factors(
     data: Ref,
     by: str | Sequence[str],
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
-    exclude: Sequence[str] | str = (),
+    ages: Span | None = None,
+    years: Span | None = None,
+    exclude: Exclusions = (),
     where: Levels | None = None,
     weight: str | None = None,
     reference: Levels | None = None,
@@ -58,9 +59,9 @@ def factor_tests(
     data: Ref,
     by: str | Sequence[str],
     sex: str | None = None,
-    ages: str | None = None,
-    years: str | None = None,
-    exclude: Sequence[str] | str = (),
+    ages: Span | None = None,
+    years: Span | None = None,
+    exclude: Exclusions = (),
     where: Levels | None = None,
     weight: str | None = None,
 ) -> Rows:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict, cast
 
 from sqlalchemy import Connection, select
 
@@ -39,6 +39,38 @@ _LISTED = (
     "seconds",
     "next_due_at",
 )
+
+
+class JobDetails(TypedDict):
+    """`recipe` is TOML. An option that was not given has no key, and a broken job may have none."""
+
+    job: str
+    basis: str
+    state: str
+    schedule: str
+    time_zone: str
+    next_due_at: datetime | None
+    effective: str
+    threshold: float
+    pages: str
+    recipe_folder: str
+    source: NotRequired[str]
+    age_basis: NotRequired[str]
+    base_url: NotRequired[str]
+    file: NotRequired[str]
+    deaths: NotRequired[str]
+    exposure: NotRequired[str]
+    population: NotRequired[str]
+    population_date: NotRequired[str]
+    sex: NotRequired[str]
+    encoding: NotRequired[str]
+    separator: NotRequired[str]
+    decimal: NotRequired[str]
+    sheet: NotRequired[str]
+    map: NotRequired[dict[str, str]]
+    select: NotRequired[dict[str, list[str]]]
+    with_dependants: NotRequired[bool]
+    recipe: str
 
 
 @dataclass(frozen=True)
@@ -202,12 +234,12 @@ def list_jobs(session: Session) -> Rows:
     return Rows(_LISTED, rows)
 
 
-def show_job(session: Session, name: str) -> dict[str, Any]:
+def show_job(session: Session, name: str) -> JobDetails:
     """A job's schedule, options and recipe."""
     with session.db.read() as connection:
         job, due = find_job(connection, name), _state(connection, name).next_due_at
     definition = job.definition
-    return {
+    details = {
         "job": name,
         "basis": definition.basis,
         "state": _shown_state(session, job),
@@ -217,6 +249,7 @@ def show_job(session: Session, name: str) -> dict[str, Any]:
         **definition.options,
         "recipe": write_recipe(definition.recipe),
     }
+    return cast(JobDetails, details)
 
 
 def _shown_state(session: Session, job: Job) -> str:
