@@ -1,5 +1,6 @@
 """The dossier's own pages: the index, the directory of data, and one page for each basis."""
 
+import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -68,17 +69,18 @@ def _parameter_tables(parameters: Rows) -> list[dict[str, Any]]:
             elif len(positions) <= _MOST_POSITIONS:
                 short[name] = values
             else:
-                long.append(name)
+                long.append(re.sub(r"[0-9]{4}$", "YEAR", name))
         sexes = sorted({sex for values in by_name.values() for sex, _ in values})
         tables.append(
             {
                 "step": step,
                 "method": method,
                 "sexes": sexes,
+                "sex_names": [SEX_NAMES[sex] for sex in sexes],
                 "single": single,
                 "short": short,
                 "short_keys": list(dict.fromkeys(key for values in short.values() for key in values)),
-                "long": long,
+                "long": list(dict.fromkeys(long)),
             }
         )
     return tables

@@ -159,9 +159,11 @@ class _Folder:
     def _add_basis(self, approval: DecisionRow, folder: str) -> None:
         version = self.known.version(approval.ref)
         page, findings = self._as_approved(approval, version, folder)
-        basis = entries.basis_entry(self.known, approval, folder, page, findings)
+        with self.known.reading() as connection:
+            known = self.known.within(connection)
+            basis = entries.basis_entry(known, approval, folder, page, findings)
+            self.missing += basis_shortfalls(known, approval, basis)
         self.bases.append(basis)
-        self.missing += basis_shortfalls(self.known, approval, basis)
         self.files |= {f"{folder}/{name}": data for name, data in _basis_files(self.known, version, basis)}
 
     def _as_approved(

@@ -10,6 +10,8 @@ import numpy as np
 
 from mortdb._rows import Rows
 from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, divisor
+from mortdb.actuarial.data.checks import check
+from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.subset import Subset, deaths_read
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.findings import Finding
@@ -230,7 +232,7 @@ def dataset_entries(known: Catalogue, bases: Sequence[BasisEntry]) -> list[Datas
         with known.reading() as connection:
             imported_by, imported_at = audit.author(connection, dataset.event_id)
             files = datasets.source_files(connection, dataset.event_id)
-            findings = load_findings(connection, dataset.event_id)
+            stored = load_findings(connection, dataset.event_id)
         factors = observations.split.factors if observations.split else {}
         entries.append(
             DatasetEntry(
@@ -249,12 +251,18 @@ def dataset_entries(known: Catalogue, bases: Sequence[BasisEntry]) -> list[Datas
                 imported_by=imported_by,
                 imported_at=imported_at,
                 files=files,
-                findings=findings,
+                findings=stored or _checked_now(observations, files),
                 behind=[basis.ref for basis in bases if dataset.ref in basis.datasets],
                 compared_with=[b.ref for b in bases if b.deaths and b.deaths.data == dataset.ref],
             )
         )
     return entries
+
+
+def _checked_now(observations: Observations, files: Sequence[tuple[str, str, str]]) -> list[Finding]:
+    """Release 1.0.0 stored no findings. Members join and leave a portfolio, so its flows say nothing."""
+    of_members = any(role == "records" for role, _, _ in files)
+    return [finding for finding in check(observations) if not (of_members and finding.kind == "flow-ratio")]
 
 
 def year_changes(known: Catalogue) -> list[YearChange]:
