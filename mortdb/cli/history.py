@@ -2,6 +2,7 @@
 
 import click
 
+from mortdb._formatting import amount, significant
 from mortdb._rows import Rows
 from mortdb.actuarial.terms import spans_text
 from mortdb.cli.common import command, format_option, made, show
@@ -54,11 +55,16 @@ def _ranges(lines: _Figures) -> Rows:
     for (sex, position), figures in lines.items():
         for name, value in figures.items():
             series.setdefault((sex, name), {})[position] = value
-    rows = [
-        (*key, spans_text(at for at in values if at is not None), min(values.values()), max(values.values()))
-        for key, values in series.items()
-    ]
-    return Rows(("sex", "name", "positions", "lowest", "highest"), rows)
+    rows = []
+    for (sex, name), values in series.items():
+        # As text, since each row has a scale of its own.
+        ends = dict.fromkeys(map(_figure, (min(values.values()), max(values.values()))))
+        rows.append((sex, name, spans_text(at for at in values if at is not None), " to ".join(ends)))
+    return Rows(("sex", "name", "positions", "values"), rows)
+
+
+def _figure(value: float) -> str:
+    return amount(value) if abs(value) >= 1000 else significant(value, 4)
 
 
 @command("basis history best-estimate")

@@ -21,10 +21,26 @@ def status(session: Session, strict: bool, form: str) -> None:
     """
     rows = service.status(session, strict=strict)
     if form == "table":
+        rows = _each_finding_once(rows)
         click.echo(f"{_headline(rows)}\n")
     show(_screen(rows) if form == "table" else rows, form)
     if any(rows.column("attention")):
         sys.exit(FOUND_SOMETHING)
+
+
+def _each_finding_once(rows: Rows) -> Rows:
+    """A stress inherits the findings of its best estimate, and the screen need not repeat them."""
+    subjects_of: dict[tuple[str, bool, str], list[str]] = {}
+    lines = []
+    for kind, subject, state, attention, detail in rows.rows:
+        if kind == "finding":
+            subjects_of.setdefault((state, attention, detail), []).append(subject)
+        else:
+            lines.append((kind, subject, state, attention, detail))
+    for (state, attention, detail), (first, *others) in subjects_of.items():
+        also = f" The same for {', '.join(others)}." if others else ""
+        lines.append(("finding", first, state, attention, detail + also))
+    return Rows(rows.columns, lines)
 
 
 def _headline(rows: Rows) -> str:

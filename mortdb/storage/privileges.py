@@ -63,16 +63,41 @@ def revoke(connection: Connection, role: str, login: str) -> None:
 
 def faults(connection: Connection) -> list[tuple[str, str]]:
     """Each login whose privileges are not those of the roles on record, and how."""
-    holders, actual = _rightful_holders(connection), _actual(connection)
-    expected = _expected(holders)
+    actual, expected = _actual(connection), _expected(_rightful_holders(connection))
     return [
         *(
             (f"privileges of the role {role}", "its function is missing")
             for role in _missing_roles(connection)
         ),
-        *_described(_unwanted(actual, expected, holders), "has {}, which no grant on record gives"),
+        *_described(_unwanted(actual, expected), "has {}, which no grant on record gives"),
         *_described(_lacking(connection, expected), "lacks {}"),
     ]
+
+
+def given(connection: Connection) -> set[_Privilege]:
+    """What is held now, to set beside what is held after a change. SQLite has no privileges."""
+    return _actual(connection) if connection.dialect.name == "postgresql" else set()
+
+
+def changes_since(connection: Connection, before: set[_Privilege]) -> list[str]:
+    """A sentence for each role that was given back, and for each login that lost anything."""
+    after = given(connection)
+    regained = sorted((p.login, _ROLE_OF[p.target]) for p in after - before if p.target in _ROLE_OF)
+    return [
+        *(f"Gave {login} the role {role} again." for login, role in regained),
+        *(f"Took from {login} what is not on record: {lost}." for login, lost in _by_login(before - after)),
+    ]
+
+
+def readers_of_all_tables(connection: Connection) -> set[str]:
+    """Such as a login that runs pg_dump. No role reads them all, so this was given by hand."""
+    reading = {(p.login, p.target) for p in given(connection) if p.login and p.right == "SELECT"}
+    present = set(metadata.tables) - _absent(connection) if reading else set()
+    return {login for login, _ in reading if all((login, table) in reading for table in present)}
+
+
+def let_read_all_tables(connection: Connection, login: str) -> None:
+    driver(connection).execute(f"GRANT SELECT ON {', '.join(metadata.tables)} TO {_grantee(login)}")
 
 
 def _missing_roles(connection: Connection) -> list[str]:
@@ -116,23 +141,24 @@ def _expected(holders: Iterable[tuple[str, str]]) -> set[_Privilege]:
     return expected
 
 
+def _absent(connection: Connection) -> set[str]:
+    query = "SELECT name FROM unnest(%s::text[]) AS name WHERE to_regclass(name) IS NULL"
+    return {name for (name,) in driver(connection).execute(query, [[*metadata.tables, *VIEWS]])}
+
+
 def _lacking(connection: Connection, expected: set[_Privilege]) -> set[_Privilege]:
     """A table or view that is gone is a fault of its own."""
-    query = "SELECT name FROM unnest(%s::text[]) AS name WHERE to_regclass(name) IS NULL"
-    gone = {name for (name,) in driver(connection).execute(query, [[*metadata.tables, *VIEWS]])}
-    return {privilege for privilege in expected - _actual(connection) if privilege.target not in gone}
+    absent = _absent(connection)
+    return {privilege for privilege in expected - _actual(connection) if privilege.target not in absent}
 
 
-def _unwanted(
-    actual: set[_Privilege], expected: set[_Privilege], holders: set[tuple[str, str]]
-) -> set[_Privilege]:
-    """The administrator may open the views to anyone, and the tables to a login with no role, for backups."""
-    limited = {"", *(login for login, _ in holders)}
+def _unwanted(actual: set[_Privilege], expected: set[_Privilege]) -> set[_Privilege]:
+    """Reading alters nothing, so the administrator may give it to any login, and on the views to PUBLIC."""
     private = {"audit_events", *(table.name for table in recorded_tables())}
 
     def is_harmless(privilege: _Privilege) -> bool:
-        reads = privilege.right.startswith("SELECT")
-        return reads and not (privilege.login in limited and privilege.target in private)
+        opens_a_table_to_all = not privilege.login and privilege.target in private
+        return privilege.right.startswith("SELECT") and not opens_a_table_to_all
 
     return {privilege for privilege in actual - expected if not is_harmless(privilege)}
 
@@ -144,7 +170,7 @@ def _set(connection: Connection, holders: set[tuple[str, str]], only: str | None
         run(f"CREATE FUNCTION {roles.function_of(role)}() RETURNS void LANGUAGE sql AS ''")
     actual, expected = _actual(connection), _expected(holders)
     if only is None:
-        unwanted = _unwanted(actual, expected, holders)
+        unwanted = _unwanted(actual, expected)
         # A login that loses its last role loses what came with it.
         former = {login for login, _ in roles.granted(connection)} - {login for login, _ in holders}
         unwanted |= {privilege for privilege in actual if privilege.login in former}
@@ -170,17 +196,18 @@ def _set(connection: Connection, holders: set[tuple[str, str]], only: str | None
 
 
 def _described(privileges: set[_Privilege], wording: str) -> list[tuple[str, str]]:
-    """One line for each login, with its roles first."""
+    return [(f"privileges of {login}", wording.format(listed)) for login, listed in _by_login(privileges)]
+
+
+def _by_login(privileges: set[_Privilege]) -> list[tuple[str, str]]:
+    """Each login and its privileges in words, with its roles first."""
     by_login = defaultdict(list)
     for privilege in sorted(privileges, key=lambda p: (p.target not in _ROLE_OF, p)):
         if privilege.right == "EXECUTE" and privilege.target in _ROLE_OF:
             by_login[privilege.login].append(f"the role {_ROLE_OF[privilege.target]}")
         else:
             by_login[privilege.login].append(f"{privilege.right} on {privilege.target}")
-    return [
-        (f"privileges of {login or 'PUBLIC'}", wording.format(_first_few(items)))
-        for login, items in sorted(by_login.items())
-    ]
+    return [(login or "PUBLIC", _first_few(items)) for login, items in sorted(by_login.items())]
 
 
 def _first_few(items: list[str]) -> str:

@@ -162,13 +162,16 @@ def _starting_point(db: Database, connection: Connection) -> str | None:
 def _upgrade(db: Database, connection: Connection, revision: str) -> str:
     require_owner(db, connection, "upgrade it")
     kept = f" The file as it was is kept in {_keep_copy(db.path, revision)}." if db.path else ""
-    holders = _role_holders(connection)
+    held_before, full_readers = privileges.given(connection), privileges.readers_of_all_tables(connection)
     rules_for(connection).remove(connection)
     migrating.migrate(connection, database.REVISION)
     detail = f"From {revision} to {database.REVISION}"
     finish(db, connection, "upgrade", "schema", detail, missing_facts(connection, revision))
-    changes = _role_changes(holders, _role_holders(connection))
-    return f"Upgraded the schema of {db.label} from {revision} to {database.REVISION}.{kept}{changes}"
+    sentences = [f"Upgraded the schema of {db.label} from {revision} to {database.REVISION}.{kept}"]
+    for login in sorted(full_readers):
+        privileges.let_read_all_tables(connection, login)
+        sentences.append(f"{login} could read every table, and can read the new ones too.")
+    return " ".join([*sentences, *privileges.changes_since(connection, held_before)])
 
 
 def _needs_repair(connection: Connection) -> bool:
@@ -181,24 +184,12 @@ def _needs_repair(connection: Connection) -> bool:
 def _repair(db: Database, connection: Connection) -> str:
     if not _needs_repair(connection):
         return ""
-    faults, holders = privileges.faults(connection), _role_holders(connection)
+    faults, held_before = privileges.faults(connection), privileges.given(connection)
     privileges.repair(connection)
-    changes = _role_changes(holders, _role_holders(connection))
-    mended = "\n".join(f"{subject}: {problem}" for subject, problem in faults)
-    db.journal(connection).record("repair", "privileges", f"{mended}\n{changes.strip()}".strip())
-    return f" Put its privileges right.{changes}"
-
-
-def _role_holders(connection: Connection) -> set[tuple[str, str]]:
-    return set(roles.granted(connection)) if connection.dialect.name == "postgresql" else set()
-
-
-def _role_changes(before: set[tuple[str, str]], after: set[tuple[str, str]]) -> str:
-    given = [f" Gave {login} the role {role} again." for login, role in sorted(after - before)]
-    taken = [
-        f" Took the role {role} from {login}: it was not on record." for login, role in sorted(before - after)
-    ]
-    return "".join(given + taken)
+    changes = privileges.changes_since(connection, held_before)
+    mended = [f"{subject}: {problem}" for subject, problem in faults]
+    db.journal(connection).record("repair", "privileges", "\n".join([*mended, *changes]))
+    return " ".join([" Put its privileges right.", *changes])
 
 
 def _keep_copy(path: Path, revision: str) -> Path:

@@ -48,7 +48,7 @@ def test_privileges_changed_by_hand_are_named_and_put_right(server_site):
         ("GRANT EXECUTE ON FUNCTION mortdb_role_approver() TO actuary", "actuary", "has the role approver"),
         ("GRANT EXECUTE ON FUNCTION mortdb_role_approver() TO PUBLIC", "PUBLIC", "has the role approver"),
         ("GRANT EXECUTE ON FUNCTION mortdb_finish() TO PUBLIC", "PUBLIC", "has EXECUTE on mortdb_finish()"),
-        ("GRANT SELECT (levels) ON factor_cells TO reader", "reader", "has SELECT on factor_cells"),
+        ("GRANT SELECT (levels) ON factor_cells TO PUBLIC", "PUBLIC", "has SELECT on factor_cells"),
         ("GRANT SELECT ON rates TO PUBLIC", "PUBLIC", "has SELECT on rates"),
         ("GRANT TRIGGER ON rates TO stranger", "stranger", "has TRIGGER on rates"),
         ("GRANT DELETE ON open_event TO scheduler", "scheduler", "has DELETE on open_event"),
@@ -59,7 +59,9 @@ def test_privileges_changed_by_hand_are_named_and_put_right(server_site):
             owner.execute(change)
         (finding,) = problems(server_site)
         assert finding.startswith(f"privileges of {login}: {problem}")
-        assert "Put its privileges right" in upgrade(server_site.db())
+        message = upgrade(server_site.db())
+        assert "Put its privileges right" in message
+        assert (f"Took from {login}" in message) == problem.startswith("has")
         assert admin.list_roles(server_site.session()).rows == given
     assert problems(server_site) == []
 

@@ -91,6 +91,24 @@ def test_it_keeps_its_record_its_roles_and_a_users_view(released, tmp_path):
             released.query(f"SELECT * FROM {tables.factor_cells.name}", "reader")
 
 
+@pytest.mark.parametrize("dialect", ["postgresql"])
+def test_an_administrators_own_grants_to_read_stay_and_any_other_is_named_as_it_goes(released):
+    with released.client() as owner:
+        owner.execute("GRANT SELECT ON ALL TABLES IN SCHEMA public TO stranger")
+        owner.execute("GRANT SELECT ON audit_events TO reader")
+        owner.execute("GRANT SELECT ON report_rates TO PUBLIC")
+        owner.execute("GRANT TRUNCATE ON notes TO reader")
+    message = upgrade(released.db())
+    assert message.endswith(
+        "stranger could read every table, and can read the new ones too. "
+        "Took from reader what is not on record: TRUNCATE on notes."
+    )
+    assert verify(released.session()).ok
+    assert released.query("SELECT count(*) > 0 FROM audit_events", "reader") == [(True,)]
+    assert released.query("SELECT count(*) > 0 FROM report_rates", "scheduler") == [(True,)]
+    assert released.query("SELECT count(*) FROM sets", "stranger") == [(0,)]
+
+
 def test_a_users_table_or_view_with_a_new_name_is_named_and_nothing_changes(released):
     with released.client() as client:
         client.execute("CREATE TABLE Findings (text text)")

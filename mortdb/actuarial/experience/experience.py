@@ -140,16 +140,12 @@ def compare_deaths(
 
 
 def exclusion_notes(observations: Observations, ages: range, years: range) -> list[str]:
-    """What is excluded from these ages and years, and what was meant to be but lies outside them."""
+    """What is excluded from these ages and years."""
     notes = []
     for block_ages, block_years in observations.left_out:
-        at_ages = "" if overlap(block_ages, ages) == ages else f" at ages {span_text(block_ages)}"
         if overlap(block_ages, ages) and overlap(block_years, years):
+            at_ages = "" if overlap(block_ages, ages) == ages else f" at ages {span_text(block_ages)}"
             notes.append(f"The deaths of {span_text(block_years)}{at_ages} are left out.")
-        else:
-            notes.append(
-                f"The deaths of {span_text(block_years)}{at_ages} to be left out are not among those read."
-            )
     return notes
 
 

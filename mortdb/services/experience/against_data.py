@@ -7,7 +7,7 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.subset import YEARS, Levels, Subset, resolve_years
 from mortdb.actuarial.experience.experience import Experience, compare_deaths
 from mortdb.actuarial.settings import SEX, SPAN, read_settings
-from mortdb.actuarial.terms import parse_span, span_text
+from mortdb.actuarial.terms import overlap, parse_span, span_text
 from mortdb.errors import at
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
@@ -56,6 +56,10 @@ def against_data(
         session.tell('That is every year that both cover. For recent deaths, give --years "last 10".')
     for note in compared.notes:
         session.tell(note)
+    # A recipe may name years that its data lacks, but here it is more likely a slip of the hand.
+    for text, (block_ages, block_years) in zip(subset.exclude or (), subset.blocks, strict=True):
+        if not (overlap(block_ages, compared.ages) and overlap(block_years, compared.years)):
+            session.tell(f"--exclude {text} leaves nothing out, since those deaths are not read.")
     return AgainstData(observations, compared)
 
 
