@@ -148,7 +148,7 @@ class DossierContent:
     datasets: Sequence[DatasetEntry]
     missing: Sequence[Shortfall]
     verification: Mapping[str, Any]
-    logins_proven: bool
+    on_postgresql: bool
 
     @property
     def simulated(self) -> bool:

@@ -86,7 +86,7 @@ def dossier(
         datasets=datasets,
         missing=[*folder.missing, *(gap for dataset in datasets for gap in dataset_shortfalls(dataset))],
         verification=vars(verification),
-        logins_proven=session.db.dialect == "postgresql",
+        on_postgresql=session.db.dialect == "postgresql",
     )
     if content.simulated:
         session.tell_once("simulated", "The dossier rests on simulated data.")
