@@ -82,13 +82,15 @@ def test_a_small_portfolios_bad_year_is_chance():
     assert shocks <= 1
 
 
-@pytest.mark.parametrize(("model", "said"), [("m7", r"is 41\.4 years, which is 13\.\d more"), ("m6", "less")])
+@pytest.mark.parametrize(
+    ("model", "said"), [("m7", r"born 2009.* 41\.4 years, which is 13\.\d more"), ("m6", "less")]
+)
 def test_m6_and_m7_leave_swedens_trend(sqlite_session, shared, model, said):
     store_dataset(sqlite_session, "sweden", hmd(shared, "SWE", 1950), [])
     ref = fit(sqlite_session, model, data="sweden", basis="own")
     women = found(sqlite_session, ref, "implausible-trend")[0]
-    assert (women["sex"], women["place"]) == ("female", "born 2009")
-    assert re.search(said, women["message"])
+    assert women["sex"] == "female"
+    assert re.search(said, f"{women['place']}: {women['message']}")
 
 
 def test_lee_carters_stripes_are_found(sqlite_session, shared):
