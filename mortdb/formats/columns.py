@@ -1,5 +1,6 @@
 """Rows under a header of named columns, as in a portfolio or a yield curve."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
@@ -39,12 +40,15 @@ class Columns:
 
     @property
     def captions(self) -> list[str]:
-        """The titles above the header, and the footnotes below the rows."""
+        """The titles above the header, the footnotes below the rows, and the words of the sheet's name."""
         if not self.body:
             return []
         outside = [*self.grid.rows[: max(self.body[0] - 1, 0)], *self.grid.rows[self.body[-1] + 1 :]]
         texts = [[cell_text(cell) for cell in row] for row in outside]
-        return [" ".join(filter(None, row)) for row in texts if row != self.header]
+        captions = [" ".join(filter(None, row)) for row in texts if row != self.header]
+        # A sheet called 1000 is more likely a fund's than in thousands.
+        sheet_words = re.sub("[0-9]", "", self.grid.sheet_name).strip()
+        return [*captions, sheet_words] if sheet_words else captions
 
     def place(self, row: int, position: int | None = None) -> str:
         line = self.grid.place(self.body[row])

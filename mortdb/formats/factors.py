@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.privacy import PERSONAL_NUMBER
 
 RESERVED_NAMES = ("sex", "age", "year", "total")
 EMPTY_LEVEL = "empty"
@@ -21,9 +22,7 @@ MAX_SPLIT_CELLS = 500_000
 
 _LONGEST_LEVEL = 100
 _SEX_HEADERS = labels.spellings(labels.DIMENSIONS, "sex")
-_PERSONAL_NUMBER = re.compile(
-    r"(?<![0-9])(?:[0-9]{6}(?:[0-9]{2})?(?: ?[-+–] ?| )[0-9]{4}|[0-9]{9,12})(?![0-9])"
-)
+_LONG_NUMBER = re.compile(r"(?<![0-9])(?:[0-9]{6}(?:[0-9]{2})? [0-9]{4}|[0-9]{9,12})(?![0-9])")
 
 
 @dataclass(frozen=True)
@@ -110,7 +109,7 @@ def check_levels(file: str, factor: Factor, levels: Sequence[str]) -> None:
     """Refuse a column that tells people apart. Its values may be personal, so none is shown."""
     if len(levels) > MAX_LEVELS:
         raise too_fine(file, factor, f"has more than {MAX_LEVELS} levels, which passes the limit on cells")
-    if any(_PERSONAL_NUMBER.search(level) for level in levels):
+    if any(PERSONAL_NUMBER.search(level) or _LONG_NUMBER.search(level) for level in levels):
         raise too_fine(file, factor, "holds what could be personal numbers, which are never stored")
     if any(len(level) > _LONGEST_LEVEL for level in levels):
         raise too_fine(file, factor, f"has a label longer than the limit of {_LONGEST_LEVEL} characters")

@@ -29,6 +29,7 @@ class Grid:
     lines: Sequence[int]
     findings: tuple[Finding, ...] = ()
     date_offset: int = 0
+    sheet_name: str = ""
 
     def place(self, row: int) -> str:
         return f"{self.source.name}, line {self.lines[row]}"
@@ -40,7 +41,9 @@ def read_grid(file: Readable, options: ReadOptions | None = None) -> Grid:
     if workbook.is_workbook(source.data):
         sheet = workbook.read_sheet(source, source.sheet or options.sheet)
         how = f"sheet {quoted(sheet.name)}"
-        return Grid(source, "workbook", how, sheet.rows, sheet.lines, sheet.findings, sheet.date_offset)
+        return Grid(
+            source, "workbook", how, sheet.rows, sheet.lines, sheet.findings, sheet.date_offset, sheet.name
+        )
     content, encoding = text.decode(source.data, source.name, options.encoding)
     separator = options.separator or text.detect_separator(content)
     # Spaces come in runs, so there it is the starts of words that are counted.

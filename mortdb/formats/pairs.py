@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from mortdb._formatting import percent
+from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, at
 from mortdb.formats.cells.labels import (
     DIMENSIONS,
@@ -38,6 +39,7 @@ _TERM = re.compile(
     r"(?P<number>.*?[0-9]) ?(?:y|yrs?|years?|a?ar|(?P<months>m|months?|man|manader|maneder|mdr))"
 )
 _SPOT = re.compile(r"\bspot|\bzero|nollkupong|nulkupon")
+_SWAP_RATES = re.compile(r"\bswap[ -]?(?:rate|rant|rent)")
 _HIGHEST_FRACTION = 0.1
 # What a further column can change in a file that has one figure for each term or birth year.
 _ROLES = (Role.SCENARIO, Role.VALUATION_DATE, Role.CURRENCY)
@@ -83,6 +85,11 @@ def _read_pairs(file: Readable, words: Mapping[str, str], options: ReadOptions |
     warn([*grid.findings, *unread.findings])
     captions = columns.captions
     for header, texts in further.items():
+        if role_of(header) is Role.UNIT and any(map(_is_unit_of_time, texts)):
+            raise InputError(
+                f"{grid.source.name}: the column {quoted(header)} gives units of time. "
+                "Write each term in years, or as 6M or 10Y, and remove the column."
+            )
         qualified = sorted(
             text for text in texts if not is_number(text) and find_qualifiers(text, title=True)
         )
@@ -100,6 +107,10 @@ def _read_pairs(file: Readable, words: Mapping[str, str], options: ReadOptions |
         options.decimal or infer_decimal([*first, *second]),
         captions,
     )
+
+
+def _is_unit_of_time(text: str) -> bool:
+    return fold(text) == "m" or any(qualifier.kind is Qualifies.TIME for qualifier in find_qualifiers(text))
 
 
 def _figure(cell: Cell, what: str, decimal: str | None, *, percent: bool = False) -> float:
@@ -124,6 +135,13 @@ def read_curve(
     """
     pairs = _read_pairs(file, _CURVE, options, warn)
     in_months = _is_in_months(pairs)
+    words = fold(" ".join([pairs.headers[1], *pairs.captions]))
+    if _SWAP_RATES.search(words) and not _SPOT.search(words):
+        message = (
+            "the file speaks of swap rates, which are quoted at par, and they were taken as zero-coupon "
+            'rates. Convert them, or if they are such, head the column "spot rate".'
+        )
+        warn([Finding("par-rates", message, place=pairs.name)])
     stated = _rate_qualifiers(pairs)
     unit, unit_text = stated.get(Qualifies.PER, (None, ""))
     # A spreadsheet that shows 2.5 % holds 0.025, whatever its title says.

@@ -20,18 +20,19 @@ from mortdb.formats.cells.qualifiers import parse_frequency
 from mortdb.formats.columns import fill_down
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.portfolios.column import Flags, Indices, PortfolioColumn
+from mortdb.formats.portfolios.column import Flags, Indices, PortfolioColumn, combined
+from mortdb.formats.portfolios.comparing import compare_members, copied_file, copies_by_label
 from mortdb.formats.portfolios.fields import amount_factor, check_headers
 from mortdb.formats.portfolios.lives import LifeReader
-from mortdb.formats.portfolios.membership import Membership, combined, left_out_note, membership
+from mortdb.formats.portfolios.membership import Membership, left_out_note, membership
 from mortdb.formats.portfolios.other_columns import judge_others, selected_rows
 from mortdb.formats.portfolios.rows import PortfolioRows, read_rows
 from mortdb.formats.portfolios.totals import check_totals, find_totals
+from mortdb.formats.records.dates import check_date_format
 from mortdb.formats.source import Readable, load
 
 # No old-age pension is paid before this age, in Sweden or Denmark.
 _EARLIEST_PENSION_AGE = 55
-_MOST_COPIES, _NEARLY = 30, 0.15
 
 
 @dataclass(frozen=True)
@@ -57,10 +58,7 @@ def read_portfolio(
 
     A row that cannot be valued is refused. The column `basis` is read only `with_bases`.
     """
-    if date_format is not None:
-        from mortdb.formats.records.dates import check_date_format
-
-        check_date_format(date_format)
+    check_date_format(date_format)
     source, options, on = load(file), options or ReadOptions(), on or date.today()
     rows = _with_needed_fields(read_rows(source, options), with_bases)
     notes: list[str] = []
@@ -89,7 +87,10 @@ def read_portfolio(
     pensions = _pensions(replace(reader, rows=valued), factor)
     findings = (*rows.findings, *unread.findings, *members.findings, *_doubts(valued, pensions, members, on))
     named = [position for position in others if rows.header[position] in unread.names]
-    findings += _copies(valued, pensions, named)
+    lives = (pensions.sexes, pensions.born)
+    compared = compare_members(reader, members)
+    compared += copies_by_label(valued, lives, pensions.amounts, named)
+    findings += tuple(compared or copied_file(valued, lives, pensions.amounts))
     if factor != 1:
         notes.append(f"the amounts were multiplied by {plain(factor)}.")
     if left_out := left_out_note(members, on):
@@ -199,27 +200,6 @@ def _doubts(rows: PortfolioRows, pensions: _Pensions, members: Membership, on: d
             size = f"{rows.lines_text(concerned & has_amount)}; {share} of the amounts"
             findings.append(Finding(kind, message.format(size), place=rows.name))
     return findings
-
-
-def _copies(rows: PortfolioRows, pensions: _Pensions, unused: list[int]) -> tuple[Finding, ...]:
-    """Warn of a column under each of whose labels the same members come again, with much the same amounts."""
-    for position in unused:
-        column = rows.columns[position]
-        if not 1 < len(column.labels()) <= min(_MOST_COPIES, len(rows) // 2):
-            continue
-        cells, codes = column.coded
-        if np.ptp(np.bincount(codes)):
-            continue
-        order = np.lexsort((pensions.amounts, pensions.born, pensions.sexes, codes)).reshape(len(cells), -1)
-        are_same_lives = all((key[order] == key[order[0]]).all() for key in (pensions.sexes, pensions.born))
-        if are_same_lives and np.allclose(pensions.amounts[order], pensions.amounts[order[0]], rtol=_NEARLY):
-            header = rows.header[position]
-            message = (
-                f"under each label of {quoted(header)} the rows are nearly the same, and all were added up. "
-                f"Choose one with --select, or if they are parts, pass --map {quoted(f'{header}=ignore')}."
-            )
-            return (Finding("copies-added", message, place=rows.name),)
-    return ()
 
 
 def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:

@@ -17,6 +17,7 @@ from mortdb.formats.cells.roles import (
     MOST_LABELS,
     Role,
     Status,
+    is_for_life,
     is_other_benefit,
     is_vague,
     parse_flag,
@@ -90,6 +91,8 @@ def _is_harmless(role: Role, header: str, values: list[str]) -> bool:
             return parse_status(header) in (Status.ALIVE, Status.PAYING)
         case Role.STATUS | Role.EXIT_CAUSE:
             return all(parse_status(text) in (Status.ALIVE, Status.PAYING) for text in values)
+        case Role.END:
+            return all(map(is_for_life, values))
         case Role.DEATH_FLAG:
             return all(parse_flag(text) is False for text in values)
         case Role.FREQUENCY:

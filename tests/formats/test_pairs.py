@@ -71,3 +71,18 @@ def test_a_liability_is_read_by_birth_year_without_its_total():
 def test_a_liability_needs_birth_years_and_amounts(line, message):
     with pytest.raises(InputError, match=message):
         read_liability(Source("debt.csv", f"birth_year,amount\n{line}\n".encode()))
+
+
+@pytest.mark.parametrize(
+    ("title", "kinds"),
+    [("Swapräntor", ["par-rates"]), ("Swap rates", ["par-rates"]), ("Spot rates from swap rates", [])],
+)
+def test_swap_rates_may_be_par_rates(title, kinds):
+    findings = []
+    read_curve(Source("curve.csv", f"{title}\nterm,rate\n1,0.02\n".encode()), warn=findings.extend)
+    assert [finding.kind for finding in findings] == kinds
+
+
+def test_a_column_that_gives_the_terms_another_unit_is_refused():
+    with pytest.raises(InputError, match='"unit" gives units of time'):
+        read_curve(Source("curve.csv", b"term,unit,rate\n6,months,0.02\n2,years,0.03\n"))

@@ -78,8 +78,11 @@ _NOT_PER = r"(?<!per )(?<!pr )(?<!pr\. )(?<!per)(?<!/)(?<!/ )(?<![0-9])(?<![0-9]
 
 
 def _time(value: str, years: float, words: str) -> _Rule:
+    verb = r"(?:(?:is|are|ar|er|given|measured|anges|angivet|opgjort|opgores) )*"
+    converted = r"(?!.*(?:divid|convert|omrakn|omregn))"
     in_title = (
-        rf"\b(?:person|life|member|policy)[ -]?(?:{words})\b|{_TIME_AT_RISK},? (?:in |i |\()(?:{words})\b"
+        rf"\b(?:person|life|member|policy)[ -]?(?:{words})\b"
+        rf"|{_TIME_AT_RISK}(?:en)?,? {verb}(?:in |i |\()(?:{words})\b{converted}"
     )
     in_header = rf"(?:\b|(?<=person)|(?<=risk))(?:{words})\b"
     return _Rule(Qualifier(Qualifies.TIME, value, years), in_header, in_title)
@@ -117,7 +120,7 @@ def _word(kind: Qualifies, value: str, in_header: str, in_title: str | None = No
 
 
 _FORWARD = r"(?<!ultimate )\b(?:forwards?|fwd)\b|\bforward(?:ran|ren|ra|k)|\btermins?(?:ran|ren|kurv)"
-_CONTINUOUS = r"\bcontinuous|\bkontinu[ei]rlig|\bcont\b|force of interest|r[ae]nteintensitet"
+_CONTINUOUS = r"\bcontinuous|\bkontinu[ei]rlig|\bcont\b|\bc\.c\.|force of interest|r[ae]nteintensitet"
 _SPOUSE = (
     r"\b(?:spouse|widow|partner|survivor'?s|reversionary|efterlevande|efterladte|etterlatte|a?e[gk]tefa?elle)"
 )
@@ -146,6 +149,7 @@ _RULES = (
     _frequency("weekly", 52, r"weekly|veckovis\w*|ugentlig\w*", r"week|wk|vecka|uge|uke", "vecko|uge"),
     _frequency("daily", 365.25, r"daily|daglig\w*", r"day|dag", "dags"),
     _time("months", 1 / 12, r"months?|mths?|manad(?:er)?|maned(?:er)?|maaneder|mdr|mnd"),
+    _time("half-years", 1 / 2, r"half[ -]?years"),
     _time("quarters", 1 / 4, r"quarters|kvartaler|kvartal"),
     _time("weeks", 7 / 365.25, r"weeks?|veckor|uger|uker"),
     _time("days", 1 / 365.25, r"days|dagar|dage|dager|dygn|dogn"),
@@ -159,10 +163,10 @@ _RULES = (
         rf"\b(?:thousands?|tusen(?:tals?)?|tusind(?:er?)?|ths)\b|\b{_THOUSAND}(?:s"
         rf"|-tals?)?\b{_NO_MORE_DIGITS}"
         r"|['’]000s?\b|\b000'?s\b|(?<=\()000(?=\))|(?<=\()k(?=\))",
-        rf"\b(?:[kt]|t\. ?){_MONEY_UNIT}|\b(?:sek|dkk|nok|eur|usd) ?(?:k|'?000)\b|[€$£] ?(?:k"
-        r"|'?000)\b|\bk[€$£]",
+        rf"\b(?:[kt]|t\. ?){_MONEY_UNIT}|\b(?:sek|dkk|nok|eur|usd) ?(?:k|['’]?000s?)\b"
+        r"|[€$£] ?(?:k|['’]?000s?)\b|\bk[€$£]",
     ),
-    _scale("hundreds", 100, r"\bhundreds\b|\bhundratals?\b", rf"(?:\(|\bi )100 ?{_MONEY_UNIT}"),
+    _scale("hundreds", 100, r"\bhundreds\b|\bhundratals?\b|\b100s\b", rf"(?:\(|\bi )100 ?{_MONEY_UNIT}"),
     _scale("hundredths", 0.01, r"(?:(?<=\()|(?<=\bi )|(?<=\bin ))(?:oren?|cents|pence)\b", r"\(cent\)"),
     _word(Qualifies.DERIVED, "lump-sum", r"\blump[ -]?sum|\bengangs"),
     _word(Qualifies.RATE_TYPE, "forward", _FORWARD, _FORWARD),

@@ -80,7 +80,7 @@ _HEADERS = {
         rf"\b(?:end|ending|stop|final|last|until|to|expiry|cease|maturity)\b.*\b{_WHEN}\b",
         rf"\b{_WHEN} (?:\w+ ){{0,2}}(?:ends?|to|until|stops?)\b",
         rf"(?:slutt?|ophors?|udlobs?|upphor\w*) ?{_WHEN}",
-        r"\b(?:term|duration|expiry|until|ends?|temporary)\b|varighed|varaktighet|\bt\.?o\.?m\b",
+        r"\b(?:term|duration|expiry|until|ends?|temporary)\b|varighed|varaktighet|lo[bp]e?tid|\bt\.?o\.?m\b",
         r"u[td]betal\w*(?:tid|period| till?\b)",
         r"payment (?:period|years)|remaining years|years (?:left|remain)",
     ),
@@ -89,7 +89,7 @@ _HEADERS = {
         rf"\b{_WHEN} (?:\w+ ){{0,2}}(?:start|retire|from|pay|pension)|\b(?:from|pay\w*|pension) {_WHEN}",
         rf"(?:pension|pensionering|pensjon|uttag|utbetalning|udbetaling)s? ?(?:{_WHEN}\b|start)",
         r"\bdefer|\bstarts?$|(?:pay\w*|paid) from|u[td]betal\w* fran?\b|\bfr\.?o\.m",
-        r"\bfran? alder|alder (?:vid|ved|fr)",
+        r"\bfran? alder|alder (?:vid|ved|fr)|^n[rp][ad]$|forst[ae] u[td]betal",
     ),
     Role.CURRENCY: (r"currency|\bccy\b|\bcurr?\b|valuta|\bmont\b",),
     Role.UNIT: (r"^(?:amount )?(?:units?|enhet|enhed|scale|skala|multiplier)$",),
@@ -145,12 +145,33 @@ _SIDE_CASES = frozenset({"high", "low", "up", "down", "hog", "lag", "hoj", "lav"
 _OTHER_BENEFIT = re.compile(
     r"lump|engangs|kapital|capital|temporar|tidsbegr|ratepension|ophorende|\bcertain|disab|invalid|sjuk"
 )
+_FOR_LIFE = frozenset(
+    {
+        "life",
+        "lifelong",
+        "lifetime",
+        "for life",
+        "whole life",
+        "livsvarig",
+        "livsvarigt",
+        "livslang",
+        "999",
+        "9999",
+    }
+)
 MOST_LABELS = 30
 
 
 def parse_status(text: str) -> Status | None:
     folded = fold(text)
-    return next((status for status, pattern in _STATUSES if re.search(pattern, folded)), None)
+    status = next((status for status, pattern in _STATUSES if re.search(pattern, folded)), None)
+    # "Death of spouse" may or may not be the member's.
+    return None if status is Status.DEAD and _is_for_another(text) else status
+
+
+def is_for_life(text: str) -> bool:
+    """Whether a cell for the end or the term of a pension says that it has none."""
+    return fold(text) in _FOR_LIFE
 
 
 def parse_flag(text: str) -> bool | None:

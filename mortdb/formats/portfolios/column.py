@@ -36,6 +36,10 @@ class PortfolioColumn:
         numbers = {cell: number for number, cell in enumerate(dict.fromkeys(self._cells))}
         return Coded(list(numbers), np.fromiter(map(numbers.__getitem__, self._cells), np.intp))
 
+    def numbered(self) -> Indices:
+        """The same number for the same cell, for a column in which most cells may differ."""
+        return self.coded.codes
+
     def take(self, rows: Indices) -> "PortfolioColumn":
         return PortfolioColumn([self._cells[row] for row in rows.tolist()])
 
@@ -73,3 +77,15 @@ class PortfolioColumn:
 
     def first_row(self, code: int) -> int:
         return int(np.argmax(self.coded.codes == code))
+
+
+def combined(codes: list[Indices]) -> Indices:
+    """One number for each combination of codes, in the order of the codes."""
+    keys = np.zeros(len(codes[0]), dtype=np.intp)
+    for column in codes:
+        size = int(column.max(initial=0)) + 1
+        if int(keys.max(initial=0)) * size >= 2**62:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys *= size
+        keys += column
+    return keys

@@ -8,6 +8,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, applied_factor, find_qualifiers
 from mortdb.formats.options import ReadOptions
+from mortdb.formats.records.fields import column_meaning
 
 # A file may have only one column for each of these.
 _CORE = {
@@ -26,7 +27,8 @@ _FURTHER = labels.vocabulary(
     "slutalder, ophørsalder, udløbsalder, sluttalder, opphørsalder",
     start_year="retirement year, pension year, payment start, payment start year, payment start date, "
     "pension start, pension start date, retirement date, first payment, first payment date, startår, "
-    "pensionsår, uttagsår, utbetalningsstart, pensionsdatum, pensionsdato, pensioneringsdato, "
+    "pensionsår, pensioneringsår, första utbetalning, første udbetaling, "
+    "uttagsår, utbetalningsstart, pensionsdatum, pensionsdato, pensioneringsdato, "
     "udbetalingsstart",
     end_year="final year, payment end, payment end year, payment end date, pension end, pension end date, "
     "last payment date, slutår, ophørsår, udløbsår, utbetalningsslut",
@@ -40,6 +42,7 @@ _ONLY_MAPPED = "payments_per_year"
 _PAYMENTS = {"yearlyamount": 1, "quarterlyamount": 4, "monthlyamount": 12}
 _YEARLY = re.compile(r"year|annu|\bp\.? ?a\b|\ba?ar(?:s|lig|\b)")
 _YEARLY_AMOUNTS = re.compile(r"\b(?:(?:annual|yearly|arlig\w*) |ars)(?:pension|amount|benefit|belo|ydelse)")
+_CAPITAL = re.compile(r"\b(?:[ck]apital(?:varde|vaerdi)?|reserve?|present value|nuvarde|nutidsvaerdi)\b")
 _RECORD_FIELDS = ("birth_date", "personal_number", "entry_date", "exit_date", "death_date", "amount")
 
 
@@ -65,8 +68,6 @@ def _further_meaning(header: str, options: ReadOptions) -> str | None:
 
 
 def _record_meaning(header: str, options: ReadOptions) -> str | None:
-    from mortdb.formats.records.fields import column_meaning
-
     field = column_meaning(header, options)
     if (
         field is None
@@ -79,21 +80,8 @@ def _record_meaning(header: str, options: ReadOptions) -> str | None:
     return field if field in _RECORD_FIELDS else None
 
 
-def is_cpr(header: str, options: ReadOptions) -> bool:
-    from mortdb.formats.records.fields import column_meaning
-
-    return column_meaning(header, options) == "cpr_number"
-
-
 def _is_mapped_to_record_field(header: str, options: ReadOptions) -> bool:
-    return mapped_to(header, options) in (
-        "birthdate",
-        "personalnumber",
-        "cprnumber",
-        "entrydate",
-        "exitdate",
-        "deathdate",
-    )
+    return mapped_to(header, options) is not None and _record_meaning(header, options) not in (None, "amount")
 
 
 def mapped_to(header: str, options: ReadOptions) -> str | None:
@@ -151,6 +139,11 @@ def amount_factor(name: str, header: str, captions: Sequence[str], options: Read
     A scale is applied. "Monthly" may only say how a yearly amount is paid, so the user must settle it.
     """
     payments = _PAYMENTS.get(mapped_to(header, options) or "")
+    if payments is None and _CAPITAL.search(fold(header)):
+        raise InputError(
+            f"{name}: {quoted(header)} may be a capital, and not a pension. Give yearly pensions. If these "
+            f"are such, pass --map {quoted(f'{header}=yearly_amount')}."
+        )
     scales = []
     is_yearly = says_yearly(header, options) or any(_YEARLY_AMOUNTS.search(fold(text)) for text in captions)
     for text, is_title in [(header, False), *((caption, True) for caption in captions)]:

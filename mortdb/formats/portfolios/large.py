@@ -37,6 +37,10 @@ class ArrowColumn(PortfolioColumn):
         merged = PortfolioColumn(cells).coded
         return Coded(merged.cells, codes if len(merged.cells) == len(cells) else merged.codes[codes])
 
+    def numbered(self) -> Indices:
+        codes: Indices = pc.utf8_trim_whitespace(self._texts).dictionary_encode().indices.to_numpy()
+        return codes.astype(np.intp)
+
     def take(self, rows: Indices) -> "ArrowColumn":
         return ArrowColumn(self._texts.take(rows), None if self._stored is None else self._stored[rows])
 

@@ -12,17 +12,19 @@ from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import NIL, read_numbers
+from mortdb.formats.cells.roles import is_for_life
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Indices
-from mortdb.formats.portfolios.fields import is_cpr
 from mortdb.formats.portfolios.rows import PortfolioRows
+from mortdb.formats.records.dates import DAY_FIRST, MONTH_FIRST, CellError, order_shown, parse_date
+from mortdb.formats.records.fields import column_meaning
+from mortdb.formats.records.wording import shown
 
 if TYPE_CHECKING:
     from mortdb.formats.records.identity import Identities
 
 _DATES = ("birth_date", "entry_date", "exit_date", "death_date", "start_year", "end_year")
-_FOR_LIFE = frozenset({"life", "lifelong", "for life", "livsvarig", "livsvarigt", "livslang", "999", "9999"})
 _UNKNOWN_SEX = -1
 _DAYS_A_YEAR = 365.2425
 _FIRST_YEAR_OF_DAYS = 1970
@@ -81,14 +83,24 @@ class LifeReader:
     def identities(self) -> "Identities":
         import pyarrow as pa
 
-        from mortdb.formats.records.identity import read_cpr_numbers, read_identities
+        from mortdb.formats.records.identity import (
+            could_be_danish,
+            pass_modulus_11,
+            read_cpr_numbers,
+            read_identities,
+        )
 
         cells, codes = self.rows["personal_number"].coded
         texts = pa.array([cell_text(cell) for cell in cells], pa.string()).take(codes)
-        if is_cpr(self.rows.header[self.rows.fields["personal_number"]], self.options):
-            return read_cpr_numbers(texts)
+        danish = read_cpr_numbers(texts)
+        if (
+            column_meaning(self.rows.header[self.rows.fields["personal_number"]], self.options)
+            == "cpr_number"
+        ):
+            return danish
         entry = np.minimum(self.days("entry_date"), day_number(self.on)).astype(np.int32)
-        return read_identities(texts, entry, self.on)
+        swedish = read_identities(texts, entry, self.on)
+        return danish if could_be_danish(swedish, danish) and pass_modulus_11(danish) else swedish
 
     def _from_personal_numbers(self) -> "Identities":
         good = self.identities.valid & ~self.identities.century_unclear
@@ -109,20 +121,15 @@ class LifeReader:
         return np.array(days, dtype=np.intp)[codes]
 
     def _day(self, field: str, code: int, text: str) -> int:
-        from mortdb.formats.records.dates import CellError, parse_date
-
         if labels.meaning(text, lambda word: word == "empty" or None, self.options):
             return NEVER
         try:
             return parse_date(text, self.date_format, self._order, self.rows.date_offset)
         except CellError as error:
             place = self.rows.place(self.rows[field].first_row(code), field)
-            shown = "the cell" if sum(map(str.isdigit, text)) >= 9 else labels.quoted(text)
-            raise InputError(f"{place}: {shown} {error}.") from None
+            raise InputError(f"{place}: {shown(text)} {error}.") from None
 
-    def _order(self, shown: str | None) -> str:
-        from mortdb.formats.records.dates import DAY_FIRST, MONTH_FIRST, CellError
-
+    def _order(self, _: str | None) -> str:
         if len(self._orders_shown) != 1:
             raise CellError(
                 "could have the day or the month first, and the file's dates do not settle which. "
@@ -132,8 +139,6 @@ class LifeReader:
 
     @cached_property
     def _orders_shown(self) -> set[str]:
-        from mortdb.formats.records.dates import order_shown
-
         columns = [self.rows[field] for field in _DATES if field in self.rows.fields]
         orders = {order_shown(cell_text(cell)) for column in columns for cell in column.coded.cells}
         return {order for order in orders if order}
@@ -193,7 +198,7 @@ class LifeReader:
 
 
 def _is_blank(text: str, field: str) -> bool:
-    return text == "" or text in NIL or (field.startswith("end") and labels.fold(text) in _FOR_LIFE)
+    return text == "" or text in NIL or (field.startswith("end") and is_for_life(text))
 
 
 def _years_of(days: Indices) -> Indices:

@@ -14,15 +14,15 @@ from mortdb.formats.cells.labels import quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
-from mortdb.formats.portfolios.fields import mapped_to
 from mortdb.formats.portfolios.lives import LifeReader
 from mortdb.formats.portfolios.rows import PortfolioRows
+from mortdb.formats.records.fields import STATUS_ROLES, column_meaning
+from mortdb.formats.records.wording import mapped, shown
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 _STATUS_WORDS = {status.value: status for status in Status}
-_MAPPED_ROLES = {"status": Role.STATUS, "exitcause": Role.EXIT_CAUSE, "deathflag": Role.DEATH_FLAG}
-# Without a personal number, a few members may be alike by chance.
-_ALIKE_BY_CHANCE = 0.2
+# Databases and spreadsheets count their days from before this.
+_FIRST_REAL_END = day_number(date(1905, 1, 1))
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,10 @@ class Membership:
     findings: list[Finding]
 
     @property
+    def dead(self) -> Flags:
+        return self.left_out["had died"]
+
+    @property
     def in_force(self) -> Flags:
         is_out: Flags = np.logical_or.reduce(list(self.left_out.values()))
         return ~is_out
@@ -44,7 +48,8 @@ class Membership:
 def membership(reader: LifeReader, unread: list[int]) -> Membership:
     """A status describes the day of the extract, so a row's own date of exit or death goes before it."""
     rows, day = reader.rows, day_number(reader.on)
-    entry, left_on, died_on = (reader.days(field) for field in ("entry_date", "exit_date", "death_date"))
+    entry = reader.days("entry_date")
+    left_on, died_on = (_end_days(reader, field, entry) for field in ("exit_date", "death_date"))
     is_undated = (left_on == NEVER) & (died_on == NEVER)
     said = {status: np.zeros(len(rows), dtype=bool) for status in Status}
     used, findings = [], []
@@ -69,14 +74,13 @@ def membership(reader: LifeReader, unread: list[int]) -> Membership:
         )
         findings.append(Finding("start-taken-as-entry", message, place=rows.name))
     left_out = {"had died": dead, "had left": left, "had not joined": to_come}
-    findings += _repeats(reader, dead, ~(dead | left | to_come))
     return Membership(left_out, said[Status.PAYING], said[Status.DEFERRED], used, findings)
 
 
 def _statuses(rows: PortfolioRows, position: int, options: ReadOptions) -> dict[str, Status | None] | None:
     """What each label of a column says, if the column is one of statuses."""
     header, texts = rows.header[position], rows.columns[position].labels()
-    role = _MAPPED_ROLES.get(mapped_to(header, options) or "") or role_of(header, texts)
+    role = STATUS_ROLES.get(column_meaning(header, options) or "") or role_of(header, texts)
     if role is Role.DEATH_FLAG:
         by_flag = {True: Status.DEAD, False: Status.ALIVE, None: None}
         return {text: _mapped_status(text, options) or by_flag[parse_flag(text)] for text in texts}
@@ -147,44 +151,18 @@ def _doubts(
     return [Finding("unread-column", message, place=rows.name)]
 
 
-def _repeats(reader: LifeReader, dead: Flags, in_force: Flags) -> list[Finding]:
-    """Check the records of single members against each other. Rows by birth year are often alike."""
-    rows = reader.rows
-    findings = []
-    has_numbers = "personal_number" in rows.fields
-    if has_numbers and dead.any():
-        persons = np.where(reader.identities.valid, reader.identities.key, -1 - np.arange(len(rows)))
-        is_both = in_force & np.isin(persons, persons[dead])
-        if is_both.any():
-            message = (
-                f"members who are dead on another row were valued ({rows.lines_text(is_both)}). "
-                "Give the death on each of a member's rows."
-            )
-            findings.append(Finding("dead-and-alive", message, place=rows.name))
-    if has_numbers or "birth_date" in rows.fields:
-        repeated = in_force.copy()
-        repeated[
-            np.unique(combined([column.coded.codes for column in rows.columns]), return_index=True)[1]
-        ] = False
-        if repeated.sum() > (0 if has_numbers else _ALIKE_BY_CHANCE * in_force.sum()):
-            message = (
-                f"rows that repeat another in every column were each valued ({rows.lines_text(repeated)}). "
-                "Remove them if they are copies."
-            )
-            findings.append(Finding("repeated-rows", message, place=rows.name))
-    return findings
-
-
-def combined(codes: list[Indices]) -> Indices:
-    """One number for each combination of codes, in the order of the codes."""
-    keys = np.zeros(len(codes[0]), dtype=np.intp)
-    for column in codes:
-        size = int(column.max(initial=0)) + 1
-        if int(keys.max(initial=0)) * size >= 2**62:
-            keys = np.unique(keys, return_inverse=True)[1]
-        keys *= size
-        keys += column
-    return keys
+def _end_days(reader: LifeReader, field: str, entry: Indices) -> Indices:
+    """A date long before the member joined stands for no date, and would leave a pension out."""
+    days = reader.days(field)
+    is_too_early = (days < _FIRST_REAL_END) | ((entry != NEVER) & (days < entry - 366))
+    if is_too_early.any():
+        row = int(np.argmax(is_too_early))
+        text = reader.rows[field].text(row)
+        raise InputError(
+            f"{reader.rows.place(row, field)}: {shown(text)} is long before the member joined. Correct it, "
+            f"or if it means no date, pass {mapped(text, 'empty')}."
+        )
+    return days
 
 
 def left_out_note(members: Membership, on: date) -> str | None:

@@ -15,6 +15,7 @@ from mortdb.formats.grid import Grid, cell_at, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices, PortfolioColumn
 from mortdb.formats.portfolios.fields import core_meaning, find_fields, meaning
+from mortdb.formats.records.wording import shown
 from mortdb.formats.source import Source
 
 # Below this, importing Arrow would take longer than it saves.
@@ -67,10 +68,8 @@ class PortfolioRows:
         if not good.all():
             row = int(np.argmin(good))
             cell = self[field].text(row)
-            # Nine digits could be a personal number.
-            shown = "the cell" if sum(map(str.isdigit, cell)) >= 9 else labels.quoted(cell)
             raise InputError(
-                f"{self.place(row, field)}: {shown if cell else 'an empty cell'} is not {expected}. "
+                f"{self.place(row, field)}: {shown(cell) if cell else 'an empty cell'} is not {expected}. "
                 "Correct it: no row is left out."
             )
 

@@ -10,7 +10,8 @@ from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.records.placeholders import DayCounts
 from mortdb.formats.records.repeats import MOST_COMPARED, Repeats, RowComparison
 from mortdb.formats.records.rows import MemberBatch, MemberRows
-from mortdb.formats.records.values import distinct, mapped, shown
+from mortdb.formats.records.values import distinct
+from mortdb.formats.records.wording import mapped, shown
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status
 
 _MOST_LABELS = 200
@@ -23,14 +24,14 @@ class RecordDoubts:
 
     def __init__(self, rows: MemberRows, window: range, roles: Collection[Role] = ()) -> None:
         self._rows, self._window = rows, window
-        self._comparison = RowComparison(rows.fields.identifiers, window)
+        self._comparison = RowComparison(rows.fields, rows.file.plain_positions(), window)
         self._births, self._deaths = DayCounts(), DayCounts()
         self.texts: dict[int, set[str]] = {
             at: set() for at, role in rows.fields.roles.items() if role in (*_COPIES, *roles)
         }
         # For each unread column such as "year of death", the rows that have it and no date to match.
         self._unmatched_ends = {at: 0 for at, role in rows.fields.roles.items() if role is Role.LEAVING}
-        self.positions = {*self.texts, *self._unmatched_ends, *rows.fields.identifiers}
+        self.positions = {*self.texts, *self._unmatched_ends, *self._comparison.positions}
 
     def add(self, batch: MemberBatch, is_observed: Mask) -> None:
         members = batch.members
@@ -80,6 +81,8 @@ class RecordDoubts:
         lives, rows = self._comparison.repeated_lives(), self._comparison.repeated_rows()
         if lives:
             self._refuse_copies(lives)
+        if lives and not self._could_be_extracts(lives):
+            lives = None
         if rows and (not lives or rows.count >= lives.count):
             self._rows.reading.warn(
                 "repeated-rows",
@@ -93,6 +96,10 @@ class RecordDoubts:
                 f"{lives.count:,} ({self._example(lives)}). If they are yearly extracts, keep each member's "
                 f"last. {_POLICIES}",
             )
+
+    def _could_be_extracts(self, lives: Repeats) -> bool:
+        """Some members have two policies from the same day, but yearly extracts list nearly all again."""
+        return self._comparison.has_policy_numbers or lives.count > max(1, self._comparison.rows / 3)
 
     def _refuse_copies(self, lives: Repeats) -> None:
         """Several dates or scenarios are harmless until they turn out to list the same members."""

@@ -3,15 +3,19 @@
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.batch import RecordFile
-from mortdb.formats.records.values import mapped, shown
+from mortdb.formats.records.wording import mapped, shown
 from mortdb.formats.unread import Role, parse_flag, parse_status, role_of
+
+# Portfolios share these headers, and a small one must not wait for Arrow to be imported.
+if TYPE_CHECKING:
+    from mortdb.formats.records.batch import RecordFile
 
 _SPELLINGS = labels.vocabulary(
     birth_date="date of birth, dob, born, birth, birthday, födelsedatum, födelsedag, född, foedelsedatum, "
@@ -78,7 +82,7 @@ def column_meaning(header: str, options: ReadOptions) -> str | None:
 
 def find_fields(
     name: str,
-    file: RecordFile,
+    file: "RecordFile",
     sample: Mapping[int, Collection[str]],
     survey: Callable[[int], Iterator[str]],
     options: ReadOptions,

@@ -96,11 +96,18 @@ def read_cpr_numbers(texts: pa.Array) -> Identities:
     return Identities(valid, _sex(number), birth, number, faults, valid, np.zeros_like(valid))
 
 
-def share_passing_modulus_11(numbers: Integers) -> float:
+def could_be_danish(swedish: Identities, danish: Identities) -> bool:
+    """Whether a column that was read both ways mostly fails as Swedish, and has a CPR number's dates."""
+    return bool(swedish.valid.mean() <= 0.5 and danish.valid.mean() > 0.8)
+
+
+def pass_modulus_11(danish: Identities) -> bool:
     """Nearly all of a real file's CPR numbers pass, and one in eleven of any other numbers."""
+    numbers = np.unique(danish.key[danish.valid])
     weights = (1, 2, 3, 4, 5, 6, 7, 2, 3, 4)
     total = np.sum([numbers // 10**place % 10 * weight for place, weight in enumerate(weights)], axis=0)
-    return float(np.mean(total % 11 == 0)) if len(numbers) else 0.0
+    # One mistyped Swedish number passes by chance too often.
+    return len(numbers) > 1 and bool(np.mean(total % 11 == 0) > 0.75)
 
 
 def _digits(texts: pa.Array, form: str) -> tuple[Mask, Integers]:

@@ -25,7 +25,8 @@ from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.batch import Batch
 from mortdb.formats.records.fields import require_column
 from mortdb.formats.records.rows import MemberRows
-from mortdb.formats.records.values import distinct, shown
+from mortdb.formats.records.values import distinct
+from mortdb.formats.records.wording import shown
 from mortdb.formats.unread import role_of
 
 _MOST_COMBINATIONS = 10_000

@@ -22,7 +22,7 @@ from mortdb.formats.records.doubts import RecordDoubts
 from mortdb.formats.records.levels import FactorLevels, duration_months
 from mortdb.formats.records.reading import MemberReading
 from mortdb.formats.records.rows import MemberBatch, MemberRows, impossible_amounts
-from mortdb.formats.records.values import shown
+from mortdb.formats.records.wording import shown
 from mortdb.formats.unread import Role, judge_unread
 
 _SOON_DAYS = 31

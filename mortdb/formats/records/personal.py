@@ -10,9 +10,10 @@ import pyarrow as pa
 from mortdb.actuarial.data.members import NEVER, Integers, Members
 from mortdb.formats.records.identity import (
     Identities,
+    could_be_danish,
+    pass_modulus_11,
     read_cpr_numbers,
     read_identities,
-    share_passing_modulus_11,
 )
 from mortdb.formats.records.reading import MemberReading, RowFault
 from mortdb.formats.records.values import NO_SEX
@@ -62,12 +63,10 @@ class PersonalNumbers:
         if self._is_danish:
             return read_cpr_numbers(texts)
         swedish = read_identities(texts, members.entry, self._today)
-        if not self._is_settled and swedish.valid.mean() <= 0.5:
+        if not self._is_settled:
             danish = read_cpr_numbers(texts)
-            self._could_be_danish = bool(danish.valid.mean() > 0.8)
-            # One mistyped Swedish number passes by chance too often.
-            different = np.unique(danish.key[danish.valid])
-            if self._could_be_danish and len(different) > 1 and share_passing_modulus_11(different) > 0.75:
+            self._could_be_danish = could_be_danish(swedish, danish)
+            if self._could_be_danish and pass_modulus_11(danish):
                 self._is_danish, self._could_be_danish = True, False
                 return danish
         self._is_settled = True

@@ -48,6 +48,8 @@ class DayCounts:
             if day in _ZERO_DATES:
                 is_spike = counts[place] > 2 * others
             else:
+                # A day that is far from any other is set against the whole file.
+                others = others or np.delete(counts, place).max()
                 is_spike = others > 0 and counts[place] > 5 * others
             if is_spike:
                 spikes[day] = int(counts[place])

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mortdb.actuarial.data.members import Integers, Mask
 from mortdb.actuarial.findings import Finding
-from mortdb.formats.records.values import shown
+from mortdb.formats.records.wording import shown
 
 _MOST_KEPT_FAULTS = 100_000
 

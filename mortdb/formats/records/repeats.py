@@ -3,6 +3,8 @@
 Rows are compared by 64-bit hashes, so that ten million of them fit in memory.
 """
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mortdb.actuarial.data.members import Integers
+from mortdb.actuarial.data.members import Days, Integers, Mask
 from mortdb.actuarial.terms import SEXES
+from mortdb.formats.cells.labels import fold
+from mortdb.formats.records.fields import Fields
 from mortdb.formats.records.rows import MemberBatch
 
 MOST_COMPARED = 12_000_000
@@ -22,6 +26,11 @@ Hashes = NDArray[np.uint64]
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _SEX_BITS = np.uint64(2)
 _SAMPLE = 5000
+# The chance that two rows are of one sex, where nine in ten are.
+_NEARLY_ONE_SEX = 0.82
+_PRODUCT = re.compile(
+    r"^(?:produ[ck]t|plan|scheme|cover|avtal|forman|moment|ordning|daekning)(?: ?(?:typ|kod|cod|na)\w*)?$"
+)
 _LONGEST_IDENTIFIER = 64
 _NO_IDENTIFIER = pa.array(["", "0", "-", "NA", "N/A", "NULL", "null", "None", "nan", "#N/A"])
 
@@ -60,10 +69,14 @@ class Repeats:
 
 
 class RowComparison:
-    """Gathers what is needed of each row. `identifiers` are the columns of members' and policies' numbers."""
+    """Gathers what is needed of each row, from the columns in `positions`. Those in `plain` hold text."""
 
-    def __init__(self, identifiers: dict[int, str], window: range) -> None:
-        self._identifiers, self._window = identifiers, window
+    def __init__(self, fields: Fields, plain: Collection[int], window: range) -> None:
+        self._identifiers, self._window = fields.identifiers, window
+        # One member's policies may differ in nothing but these.
+        self._products = [at for at in plain if _PRODUCT.search(fold(fields.header[at]))]
+        self._amounts = [fields.read["amount"]] if fields.read.get("amount") in plain else []
+        self.positions = {*self._identifiers, *self._products, *self._amounts}
         self._telling: list[int] | None = None
         self._columns: dict[str, NDArray[Any]] = {}
         self.rows = 0
@@ -85,12 +98,18 @@ class RowComparison:
         if batch.persons is not None:
             persons.insert(0, batch.persons.astype(np.uint64))
             identifiers.append(persons[0])
-        life = _mixed(members.birth, members.entry, *numbers.values(), *persons[:1])
-        amounts = [] if members.amount is None else [members.amount.view(np.uint64)]
+        products = [_text_hashes(batch.cells.columns[at]) for at in self._products]
+        life = _mixed(members.birth, members.entry, *numbers.values(), *products, *persons[:1])
+        if members.amount is None:
+            amounts = [_text_hashes(batch.cells.columns[at]) for at in self._amounts]
+        else:
+            amounts = [members.amount.view(np.uint64)]
         self._keep(
             first_row,
             line=batch.cells.lines.astype(np.uint32),
             is_observed=is_observed,
+            birth=members.birth,
+            entry=members.entry,
             is_identified=np.any([hashes != 0 for hashes in identifiers], axis=0) & is_observed,
             life=life << _SEX_BITS | members.sex.astype(np.uint64),
             rest=_mixed(members.exit, members.death, *amounts).astype(np.uint32),
@@ -108,6 +127,10 @@ class RowComparison:
 
     def _column(self, name: str) -> NDArray[Any]:
         return self._columns[name][: self.rows]
+
+    @property
+    def has_policy_numbers(self) -> bool:
+        return any(self._identifiers[at] == "policy_id" for at in self._telling or ())
 
     def repeated_lives(self) -> Repeats | None:
         """Rows with the same numbers, sex, birth and entry as another, which count the same time twice."""
@@ -129,10 +152,32 @@ class RowComparison:
             ordered = keys[rows]
             ordered.sort()
             is_repeat = ordered[1:] == ordered[:-1]
-            if is_repeat.any() and (not may_be_chance or _is_beyond_chance(ordered, int(is_repeat.sum()))):
+            if is_repeat.any() and (not may_be_chance or self._is_beyond_chance(ordered, rows)):
                 lines = self._column("line")[rows & (keys == ordered[np.argmax(is_repeat)])]
                 return Repeats(int(is_repeat.sum()), (int(lines[0]), int(lines[1])))
         return None
+
+    def _is_beyond_chance(self, ordered: Hashes, rows: Mask) -> bool:
+        """Whether rows with no number repeat more than twins and unrelated members' dates would coincide."""
+        sizes = _run_lengths(ordered)
+        repeats = len(ordered) - len(sizes)
+        if repeats < max(2, len(ordered) / 100):
+            return False
+        if len(sizes) > 1 and np.gcd.reduce(sizes) > 1:
+            return True
+        # A coincidence is as likely between a woman and a man as within a sex.
+        within = _pairs(sizes)
+        between = _pairs(_run_lengths(ordered >> _SEX_BITS)) - within
+        if len(ordered) <= 50 and not between:
+            return repeats >= len(ordered) / 10
+        shares = np.bincount((ordered % np.uint64(4)).astype(np.intp), minlength=len(SEXES)) / len(ordered)
+        same_sex = float(np.sum(shares**2))
+        if same_sex < _NEARLY_ONE_SEX:
+            return _is_clearly_more(within, between, same_sex / (1 - same_sex))
+        # Within one sex, it is half as likely as being born a year apart, in either order. That says nothing
+        # where most rows repeat, since such a file may hold only a few birthdays.
+        year_apart = _pairs_a_year_apart(self._column("birth")[rows], self._column("entry")[rows])
+        return 2 * len(sizes) > len(ordered) and _is_clearly_more(within, year_apart, 0.5)
 
     def rows_of_one_person(self) -> int:
         """How many rows are of somebody who has another."""
@@ -161,26 +206,27 @@ class RowComparison:
         return Repeats(int(outlives.sum()), (int(line[earliest[first]]), int(line[rows[first]])))
 
 
-def _is_beyond_chance(ordered: Hashes, repeats: int) -> bool:
-    """Whether rows with no number repeat more than unrelated members' dates would coincide.
+def _is_clearly_more(pairs: int, others: int, odds: float) -> bool:
+    """By chance there would be `odds` of the pairs for each of the others."""
+    return bool(pairs > 1.5 * odds * others + 4 * np.sqrt(odds * (pairs + others)))
 
-    A coincidence is as likely between a woman and a man as within a sex, so those pairs measure the chance.
-    """
-    if repeats < len(ordered) / 100:
-        return False
-    sizes = _run_lengths(ordered)
-    if len(sizes) > 1 and np.gcd.reduce(sizes) > 1:
-        return True
-    shares = np.bincount((ordered % np.uint64(4)).astype(np.intp), minlength=len(SEXES)) / len(ordered)
-    same_sex = float(np.sum(shares**2))
-    within = _pairs(sizes)
-    between = _pairs(_run_lengths(ordered >> _SEX_BITS)) - within
-    if len(ordered) <= 50 and not between:
-        return repeats >= len(ordered) / 10
-    if same_sex == 1:
-        return False
-    odds = same_sex / (1 - same_sex)
-    return bool(within > 1.5 * odds * between + 4 * np.sqrt(odds * (within + between)))
+
+def _pairs_a_year_apart(birth: Days, entry: Days) -> int:
+    """Pairs born a year apart to the day, who entered on the same day or at the same age."""
+    lives, later_birth, pairs = np.sort(_mixed(birth, entry)), _a_year_later(birth), 0
+    for other_entry in (entry, _a_year_later(entry)):
+        others = np.sort(_mixed(later_birth, other_entry))
+        pairs += int(np.sum(np.searchsorted(lives, others, "right") - np.searchsorted(lives, others)))
+    return pairs
+
+
+def _a_year_later(days: Days) -> Days:
+    dates = days.astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    later: Days = ((months + np.timedelta64(12, "M")).astype("datetime64[D]") + (dates - months)).astype(
+        np.int32
+    )
+    return later
 
 
 def _run_lengths(ordered: Hashes) -> Integers:

@@ -35,7 +35,8 @@ from mortdb.formats.records.files import open_records, sha256
 from mortdb.formats.records.personal import PersonalNumbers
 from mortdb.formats.records.reading import MemberReading, RowFault
 from mortdb.formats.records.statuses import StatusColumn
-from mortdb.formats.records.values import DATES, NO_SEX, CellReader, Parsed, UnclearError, distinct, shown
+from mortdb.formats.records.values import DATES, NO_SEX, CellReader, Parsed, UnclearError, distinct
+from mortdb.formats.records.wording import shown
 from mortdb.formats.source import reading
 
 _MOST_FOOTNOTES = 30

@@ -18,7 +18,8 @@ from mortdb.formats.cells.numbers import is_error, is_symbol
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.fields import column_meaning
 from mortdb.formats.records.reading import MemberReading, RowFault
-from mortdb.formats.records.values import distinct, mapped, shown
+from mortdb.formats.records.values import distinct
+from mortdb.formats.records.wording import mapped, shown
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 _LIVING = (Status.ALIVE, Status.PAYING, Status.DEFERRED)

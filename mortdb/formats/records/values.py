@@ -44,21 +44,10 @@ class Parsed:
     faults: dict[str, Mask]
 
 
-def shown(text: str) -> str:
-    """A cell as a message may show it. Nine digits or more could be a personal number, in any column."""
-    is_long = len(re.findall(r"\d", text)) >= 9
-    return labels.quoted(re.sub(r"\d", "#", text) if is_long else text)
-
-
 def distinct(texts: pa.Array) -> tuple[list[str], Integers]:
     """The different texts of a column, trimmed, and which of them each row has."""
     encoded = texts.dictionary_encode()
     return [text.strip(_PADDING) for text in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
-
-
-def mapped(header: str, meaning: str) -> str:
-    """The flag that gives a header or a label its meaning, as a message shows it."""
-    return f"--map {shown(f'{header[:40]}={meaning}')}"
 
 
 class CellReader:

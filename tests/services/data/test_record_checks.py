@@ -316,3 +316,33 @@ def test_parquet_columns_that_are_not_text_are_still_passed_over(load, tmp_path)
     others = {"id": [b"\xff\x00", b"\xfe"], "status": [[1], [2]], "tags": [["a"], []]}
     pyarrow.parquet.write_table(pa.table(columns | others), tmp_path / "members")
     assert load() == clean
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("count", "coarse"), [(60, True), (300, True), (300, False), (1500, False)])
+def test_men_alone_may_be_alike_by_chance_but_not_listed_again(load, count, coarse, seed):
+    rows = [row.replace(",F,", ",M,") for row in simulated(count, seed, coarse)]
+    assert load(DATES, *rows)[1] == []
+    if not coarse:
+        assert load(DATES, *rows, *rows[: count // 5])[1] == ["repeated-rows"]
+
+
+def test_twins_and_second_policies_need_no_numbers(load):
+    assert load(DATES, ALIVE, ALIVE, DEAD, LEFT)[1] == []
+    rows = simulated(200)
+    for header, first, second in (("amount", 1000, 50), ("Produkt", "ITP", "ITPK")):
+        policies = [f"{row},{first}" for row in rows] + [f"{row},{second}" for row in rows[:60]]
+        assert load(f"{DATES},{header}", *policies)[1] == []
+    extracts = [f"{row},{amount}" for amount in (1000, 1020) for row in rows]
+    assert load(f"{DATES},amount", *extracts)[1] == ["repeated-members"]
+
+
+def test_a_placeholder_far_from_every_real_birth_is_found(load):
+    unknown = [f"1911-11-11,M,{date(2000, 1, 1) + timedelta(n)},2016-01-01," for n in range(15)]
+    assert load(DATES, *simulated(200), *unknown)[1] == ["placeholder-date"]
+
+
+def test_a_spouses_death_is_not_the_members(load):
+    header = "birth_date,sex,entry_date,exit_date,exit_cause"
+    fingerprint, kinds = load(header, *beside(EXITS, ",death,death of spouse"))
+    assert (fingerprint, kinds) == (load(DATES, ALIVE, DEAD, LEFT)[0], ["unknown-cause"])
