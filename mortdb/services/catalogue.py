@@ -47,6 +47,7 @@ class Catalogue:
         self._versions: dict[str, Version] = {}
         self._observations: dict[int, Observations] = {}
         self._surfaces: dict[int, Surface] = {}
+        self._recipes: dict[int, Recipe] = {}
 
     def _view(self) -> "Catalogue":
         """A copy that shares the content loaded so far, and resolves its references anew."""
@@ -243,8 +244,10 @@ class Catalogue:
     def recipe(self, ref: object) -> Recipe:
         """The version's pinned recipe."""
         version = self._with_rates(ref)
-        with self.reading() as connection, at(version.ref):
-            return parse_recipe(versions.load_recipe(connection, version))
+        if version.event_id not in self._recipes:
+            with self.reading() as connection, at(version.ref):
+                self._recipes[version.event_id] = parse_recipe(versions.load_recipe(connection, version))
+        return self._recipes[version.event_id]
 
     def fitted(self, ref: object) -> Fitted | None:
         """The stored run behind a version, with its cells; None where its source is no model."""

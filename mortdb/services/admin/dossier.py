@@ -71,8 +71,9 @@ def dossier(
     known, known_at = _record_for(session, on, asked)
     # After the record was pinned, so that the head covers every event that is read.
     verification = verify(session)
-    folder = _Folder(known)
-    folder.gather(session)
+    with known.reading() as connection:
+        folder = _Folder(known.within(connection))
+        folder.gather(session)
     datasets = entries.dataset_entries(known, folder.bases)
     content = DossierContent(
         on=on,
@@ -159,11 +160,9 @@ class _Folder:
     def _add_basis(self, approval: DecisionRow, folder: str) -> None:
         version = self.known.version(approval.ref)
         page, findings = self._as_approved(approval, version, folder)
-        with self.known.reading() as connection:
-            known = self.known.within(connection)
-            basis = entries.basis_entry(known, approval, folder, page, findings)
-            self.missing += basis_shortfalls(known, approval, basis)
+        basis = entries.basis_entry(self.known, approval, folder, page, findings)
         self.bases.append(basis)
+        self.missing += basis_shortfalls(self.known, approval, basis)
         self.files |= {f"{folder}/{name}": data for name, data in _basis_files(self.known, version, basis)}
 
     def _as_approved(
