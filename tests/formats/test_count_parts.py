@@ -9,7 +9,7 @@ import pytest
 
 from mortdb.errors import InputError
 from mortdb.storage.datasets import fingerprint
-from tests.support.count_files import CELLS, CLEAN, deaths, exposure, read
+from tests.support.count_files import CELLS, CLEAN, TIDY, deaths, exposure, read
 
 
 def by(header, groups):
@@ -45,6 +45,7 @@ def warnings_of(rows, **options):
 
 
 A, B, C = share(0.17, 20), share(0.11, -9), share(0.31, 3)
+TINY = share(0.01, 1)
 CAUSES = {"cancer": lambda dead, lived: (300, lived), "other": lambda dead, lived: (dead - 300, lived)}
 MANY = {f"P{number}": share(0.01 + number**0.5 / 300, number % 5) for number in range(18)}
 
@@ -53,7 +54,13 @@ MANY = {f"P{number}": share(0.01 + number**0.5 / 300, number % 5) for number in 
     ("header", "groups"),
     [
         ("product", {"ITP": rest(A), "SAF-LO": A}),
-        ("xyz", {"p": C, "q": rest(A, B, C), "r": A, "s": B}),
+        ("company", {"p": C, "q": rest(A, B, C), "r": A, "s": B}),
+        ("company", {"Large": rest(B, TINY), "Small": B, "Tiny": TINY}),
+        ("civilstånd", {"gifta": rest(A, B), "ogifta": A, "skilda": B}),
+        ("status", {"Pensioner": rest(A, B), "Active": A, "Deferred": B}),
+        ("region", {"Stockholm": rest(A, B), "Uppsala": A, "Gotland": B}),
+        ("kommune", {"101 København": rest(A, B), "147 Frederiksberg": A, "825 Læsø": B}),
+        ("födelseregion", {"inrikes födda": rest(A), "utrikes födda": A}),
         ("cause", CAUSES),
         ("Dödsorsak", CAUSES | {"anything": whole}),
         ("plan", {"ITP1": A, "ITP2": B, "Private": rest(A, B), "Occupational": added(A, B)}),
@@ -102,12 +109,17 @@ def test_causes_under_an_unknown_header_are_named_by_the_user():
     [
         ("xyz", {"p": rest(A), "q": A}, '"p" is large enough in every cell to hold "q"'),
         ("region", {"Svealand": rest(A, B), "Uppsala": A, "Gotland": B}, "large enough in every cell"),
+        ("region", {"Svealand": rest(A), "Uppsala": A}, "large enough in every cell"),
+        ("xyz", {"p": C, "q": rest(A, B, C), "r": A, "s": B}, "nothing shows that"),
+        ("company", {"Koncernen": rest(A), "Liv": A}, "by its name and its size"),
+        ("plan", {"ITP": rest(A), "ITP 1": A}, "by its name and its size"),
+        ("plan", {"ITP och SAF": rest(A, B), "SAF": A, "Other": B}, "by its name and its size"),
         ("product", {"p": rest(A, B), "q": A, "r": B}, "large enough in every cell"),
         ("cause", {"A00-Y89": CAUSES["other"], "C": CAUSES["cancer"]}, '"A00-Y89" is large enough'),
         ("municipality", {"0000": rest(B), "1000": B}, "large enough in every cell"),
         ("region", {"084": C, "101": rest(C)}, "levels that may overlap"),
         ("product", dict.fromkeys("pq", lambda dead, lived: (dead / 2, lived / 2)), "the same exposure"),
-        ("xyz", {"p": share(0.46), "q": rest(share(0.46))}, "large enough|much the same"),
+        ("xyz", {"p": share(0.46), "q": rest(share(0.46))}, "large enough|nothing shows"),
     ],
 )
 def test_what_may_be_parts_is_summed_with_a_warning_that_the_user_can_silence(header, groups, doubt):
@@ -117,6 +129,69 @@ def test_what_may_be_parts_is_summed_with_a_warning_that_the_user_can_silence(he
     assert re.search(doubt, warning)
     data, warnings = warnings_of(by(header, groups), map={header: "group"})
     assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
+
+
+def simulated(chance, lives):
+    """Poisson deaths and their exposure at 40 ages, for both sexes and three years."""
+    ages = np.tile(np.arange(55, 95), 6)
+    lived = np.round(lives * np.exp(-0.04 * (ages - 55)) * chance.uniform(0.9, 1.1, len(ages)))
+    return np.column_stack([chance.poisson(lived * 2e-5 * np.exp(0.1 * ages)), lived])
+
+
+def by_product(**groups):
+    cells = [(sex, age, year) for sex in "FM" for year in (2019, 2020, 2021) for age in range(55, 95)]
+    rows = [[*cell, label, *counts[at]] for label, counts in groups.items() for at, cell in enumerate(cells)]
+    return [["sex", "age", "year", "product", "deaths", "exposure"], *rows]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_deaths_tell_a_label_that_holds_another_from_one_that_is_merely_larger(seed):
+    chance = np.random.default_rng(seed)
+    part, remainder, larger, third = (simulated(chance, lives) for lives in (4000, 4000, 8000, 9000))
+    assert warnings_of(by_product(p=larger, q=part))[1] == []
+    assert warnings_of(by_product(p=larger, q=part, r=third))[1] == []
+    for rows in (by_product(p=part + remainder, q=part), by_product(p=part + remainder, q=part, r=third)):
+        [warning] = warnings_of(rows)[1]
+        assert 'the deaths of "p" vary as if they included "q"' in warning
+
+
+def test_a_subtotal_is_seen_though_every_figure_is_rounded():
+    chance = np.random.default_rng(1)
+    first, second, third = (simulated(chance, lives) for lives in (300, 200, 400))
+    groups = {"p": first, "q": second, "r": third, "s": first + second}
+    rounded = {label: np.round(counts / [1, 10]) * [1, 10] for label, counts in groups.items()}
+    [warning] = warnings_of(by_product(**rounded))[1]
+    assert '"s" has the exposure of "p", "q" together' in warning
+
+
+def test_a_total_is_seen_though_it_has_a_name_of_its_own_in_two_columns():
+    groups = {"X|a": A, "X|b": B, "Y|a": rest(A, B), "Z|c": whole}
+    assert '"Z" has about the exposure of "X", "Y"' in warnings_of(by("company|product", groups))[1][0]
+
+
+def test_deaths_that_differ_only_by_a_factor_may_be_variants():
+    rows = by("product", {"p": whole, "q": lambda dead, lived: (round(0.8 * dead), lived)})
+    [warning] = warnings_of(None, deaths=[row[:-1] for row in rows])[1]
+    assert "the same deaths but for a factor" in warning
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [
+        ("Valuation date", lambda year: "2024-12-31"),
+        ("Uttag", lambda year: "2024-12-31"),
+        ("Valuation date", lambda year: f"{year}-12-31"),
+        ("Status", lambda year: "provisional" if year == 2021 else "final"),
+    ],
+)
+def test_a_column_that_only_dates_the_figures_is_harmless(header, label):
+    data, warnings = warnings_of([[*TIDY[0], header], *([*row, label(row[0])] for row in TIDY[1:])])
+    assert (fingerprint(data), warnings) == (fingerprint(CLEAN), [])
+
+
+def test_the_same_cells_at_two_valuation_dates_are_not_summed():
+    with pytest.raises(InputError, match='--select "Valuation date=2023-12-31"'):
+        read(by("Valuation date", {"2023-12-31": whole, "2024-12-31": whole}))
 
 
 def test_copies_are_seen_though_each_spells_the_sexes_in_its_own_way():

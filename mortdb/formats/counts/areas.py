@@ -10,6 +10,20 @@ COUNTRIES = {"sweden", "sverige", "denmark", "danmark", "norway", "norge", "nore
 _LEVEL = re.compile(r"^(?:[0-9]+ )?(?:(region|landsdel|province) |(stor)-|(greater) )| (lan|county)$")
 # Sweden has 00, Denmark 000, Norway 0 and Finland SSS. Iceland's 0000 is Reykjavík.
 _WHOLE_COUNTRY = re.compile(r"0{1,3}|SSS|SE|DK|NO|FI|IS")
+# Names that are often written with no word for their level. Within a list, none lies in another.
+_PEERS = [
+    set(names.split(", "))
+    for names in (
+        "stockholm, uppsala, sodermanland, ostergotland, jonkoping, kronoberg, kalmar, gotland, blekinge, "
+        "skane, halland, vastra gotaland, varmland, orebro, vastmanland, dalarna, gavleborg, vasternorrland, "
+        "jamtland, vasterbotten, norrbotten",
+        "gotaland, svealand, norrland",
+        "hovedstaden, sjaelland, syddanmark, midtjylland, nordjylland",
+        "jylland, fyn, sjaelland, bornholm",
+        "england, wales, scotland, northern ireland",
+        "north, south, east, west, central, norr, nord, syd, soder, sor, ost, vast, vest, mitt, midt",
+    )
+]
 _NUTS = re.compile(r"[A-Z]{2}[0-9A-Z]{0,3}")
 _UNION = re.compile(r"(?:EU|EA|EEA|EFTA)(?:[0-9_]\w*)?|DE_TOT|FX")
 _DANISH_REGIONS = {"081", "082", "083", "084", "085"}
@@ -23,16 +37,14 @@ def level(label: str) -> str | None:
 
 
 def is_one_level(texts: Sequence[str]) -> bool:
-    """Whether the names or codes show that no area lies in another."""
+    """Whether the names or codes show that no area lies in another. The largest comes last."""
     levels, codes = set(map(level, texts)), [_code(text) for text in texts]
-    is_coded = all(code.isdigit() and int(code) and not code.startswith("9") for code in codes)
+    is_coded = all(map(str.isdecimal, codes)) and int(codes[-1]) > 0 and not codes[-1].startswith("9")
     if all(fold(text) in COUNTRIES or re.fullmatch("[A-Z]{2}", text) for text in texts):
         return True
-    return (len(levels) == 1 and None not in levels) or (is_coded and {len(code) for code in codes} == {4})
-
-
-def is_zero(label: str) -> bool:
-    return set(_code(label)) == {"0"}
+    if any(peers.issuperset(map(fold, texts)) for peers in _PEERS):
+        return True
+    return (len(levels) == 1 and None not in levels) or (is_coded and len(set(map(len, codes))) == 1)
 
 
 def has_mixed_codes(texts: Sequence[str]) -> bool:

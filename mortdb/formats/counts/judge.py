@@ -2,22 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.counts import areas
-from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, sums_of_others
-from mortdb.formats.counts.subjects import Subject, is_remainder
+from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, share_deaths, sums_of_others
+from mortdb.formats.counts.subjects import Subject, is_named_wider, is_remainder
 from mortdb.formats.tables.labelled import Table
 from mortdb.formats.unread import Status, parse_status
 
 _NEARLY_THE_SAME = 0.02
 # The largest label over the smallest: below these, labels may be variants of one another.
 _LIKE_EXPOSURE, _LIKE_DEATHS, _ALIKE = 1.1, 2.0, 1.3
+_VARIANT_DEATHS = 1.5
 _OTHER_SCALE = 1000
+# One product often dwarfs the others. Where they come to less than this share of it, that says nothing.
+_DWARFED = 1 / 3
+_MOST_PAIRED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,12 +92,12 @@ class Judge:
         sums = self.lead.sums[columns]
         are_copies = self.lead.agree(columns, _NEARLY_THE_SAME)
         same = f"the same {self.what}, or nearly, for each {self.name}"
-        names_parts = self.subject in (Subject.AREAS, Subject.GROUPS) or (
+        names_parts = self.subject in (Subject.AREAS, Subject.CLASSES, Subject.GROUPS) or (
             self.subject is Subject.CAUSES and self.lead.is_deaths
         )
         if are_copies and self.lead.is_ample() and not names_parts:
             raise self._refusal(same)
-        if are_copies:
+        if are_copies or (self.lead.agree(columns, NOISE - 1) and self.lead.is_ample()):
             return f"{self._named(columns)} have the same {self.what}, or nearly"
         is_alike = sums[-1] <= (_LIKE_DEATHS if self.lead.is_deaths else _LIKE_EXPOSURE) * sums[0]
         if self.subject is Subject.ALTERNATIVES and is_alike:
@@ -103,6 +107,10 @@ class Judge:
             is_close = self.lead.sums[larger] <= NOISE * self.lead.sums[smaller]
             if is_close and self.lead.agree([smaller, larger], tolerance) and self.lead.is_ample():
                 return f"{self._named([smaller, larger])} have the same {self.what}, or nearly"
+        smaller, larger = columns[-2:]
+        is_like = self.lead.is_deaths and sums[-1] <= _VARIANT_DEATHS * sums[-2]
+        if is_like and self.lead.are_shares(larger, [smaller], self.lead.step):
+            return f"{self._named([smaller, larger])} have the same deaths but for a factor"
         return None
 
     def _scales(self, columns: Sequence[int]) -> str | None:
@@ -120,41 +128,67 @@ class Judge:
         return None
 
     def _overlap(self, columns: Sequence[int], subtotals: Sequence[int]) -> str | None:
+        """Why one of the labels, which are in order of size, may count the people of another."""
         *others, largest = columns
-        texts, sums = [self.texts[column] for column in columns], self.lead.sums
+        texts = [self.texts[column] for column in columns]
         if self.subject is Subject.ALTERNATIVES:
             return f"{self._named(columns)} may be alternatives"
         if self.subject is Subject.CAUSES and not self.lead.is_deaths:
             return "the exposure is summed over the causes too"
         if self.subject is Subject.AREAS and areas.has_mixed_codes(texts):
             return f"the codes {self._named(columns)} are of levels that may overlap"
-        if subtotals:
-            return None  # A subtotal shows that the labels are parts.
-        if self._may_hold(largest, others):
-            return f"{self._named([largest])} is large enough in every cell to hold {self._named(others)}"
-        if self.subject is not Subject.UNKNOWN:
+        if self._is_near_total(largest, others):
+            return f"{self._named([largest])} has about the {self.what} of {self._named(others)} together"
+        nested = [
+            (whole, part)
+            for part, whole in combinations(columns[-_MOST_PAIRED:], 2)
+            if not is_remainder(self.texts[whole]) and self._could_hold(whole, [part])
+        ]
+        for whole, part in nested:
+            if is_named_wider(self.texts[whole], self.texts[part]):
+                return f"{self._named([whole])} may hold {self._named([part])}, by its name and its size"
+            if self._share_deaths(whole, part):
+                return f"the deaths of {self._named([whole])} vary as if they included {self._named([part])}"
+        # A subtotal, too, shows that the labels are parts.
+        if subtotals or self._are_named_as_parts(texts):
             return None
-        if self.lead.is_deaths:
-            return f"no exposure by {self.name} shows that {self._named(columns)} are parts"
-        if sums[largest] <= _ALIKE * sums[others[0]] and self.lead.agree(columns, _ALIKE - 1):
-            return f"{self._named(columns)} have much the same exposure"
+        if self._may_be_total(largest, others):
+            return f"{self._named([largest])} is large enough in every cell to hold {self._named(others)}"
+        if self.subject is Subject.UNKNOWN and (nested or self._are_alike(columns)):
+            return f"nothing shows that {self._named(columns)} are distinct parts"
         return None
 
-    def _may_hold(self, largest: int, others: Sequence[int]) -> bool:
-        """Whether the largest label could be a total that is there with some of its parts, or with noise."""
-        texts, sums = [self.texts[column] for column in (*others, largest)], self.lead.sums
-        if is_remainder(texts[-1]) or not all(
-            figures.could_hold(largest, others) for figures in self.measures
-        ):
-            return False
-        if len(others) > 1 and sums[largest] <= NOISE * sums[others].sum():
+    def _could_hold(self, whole: int, parts: Sequence[int]) -> bool:
+        return all(figures.could_hold(whole, parts) for figures in self.measures)
+
+    def _share_deaths(self, whole: int, part: int) -> bool:
+        last = self.measures[-1]
+        return last.is_deaths and not self.lead.is_deaths and share_deaths(self.lead, last, whole, part)
+
+    def _is_near_total(self, largest: int, others: Sequence[int]) -> bool:
+        """Whether it could be a total with noise, or one whose rows differ in another column too."""
+        miss = abs(self.lead.sums[others].sum() / self.lead.sums[largest] - 1)
+        is_noisy = miss <= NOISE - 1 and self.lead.could_hold(largest, others)
+        is_rounded = self.lead.nearly_adds_up(largest, others)
+        return len(others) > 1 and bool(is_noisy or is_rounded or miss <= ROUNDING)
+
+    def _are_named_as_parts(self, texts: Sequence[str]) -> bool:
+        if self.subject is Subject.CLASSES or (self.subject is Subject.AREAS and areas.is_one_level(texts)):
             return True
-        if any(map(is_remainder, texts)) or (self.subject is Subject.AREAS and areas.is_one_level(texts)):
+        # Parts that end in "Other" are all there, so a total would have shown as their sum.
+        return any(map(is_remainder, texts))
+
+    def _may_be_total(self, largest: int, others: Sequence[int]) -> bool:
+        """Whether the largest label could be a total that is there with only some of its parts."""
+        is_dwarfed = self.lead.sums[others].sum() < _DWARFED * self.lead.sums[largest]
+        # Of two products one is mostly the larger, so that says nothing either.
+        if self.subject is Subject.GROUPS and (is_dwarfed or len(others) == 1):
             return False
-        if self.subject is Subject.AREAS and areas.is_zero(texts[-1]):
-            return True
-        # Of two products one is mostly the larger, so that says nothing.
-        return len(others) > 1 or self.subject in (Subject.UNKNOWN, Subject.CAUSES)
+        return self._could_hold(largest, others)
+
+    def _are_alike(self, columns: Sequence[int]) -> bool:
+        """Deaths alone cannot tell variants of the same people from parts."""
+        return self.lead.is_deaths or self.lead.agree(columns, _ALIKE - 1)
 
     def _named(self, columns: Sequence[int]) -> str:
         return listed(self.texts[column] for column in sorted(columns))

@@ -14,7 +14,7 @@ from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed, quoted
 from mortdb.formats.counts.comparing import Figures
 from mortdb.formats.counts.judge import Judge
-from mortdb.formats.counts.subjects import Subject, is_declared, subject_of
+from mortdb.formats.counts.subjects import Subject, dates_the_figures, is_declared, subject_of
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Dimension, Index, Table, keys
 
@@ -130,7 +130,7 @@ def _settled(views: Sequence[_View], is_factor: bool) -> list[Table]:
     measures = [figures for view in views if (figures := view.figures(texts))]
     if not measures:
         tables = [view.table for view in views]
-        if subject is Subject.ALTERNATIVES and not declared:
+        if subject is Subject.ALTERNATIVES and not (declared or dates_the_figures(first.table, first.name)):
             message = (
                 f"some cells have one {first.name} and some another: {listed(texts)}. Keep one with "
                 f"--select, or pass --map {quoted(f'{first.name}=group')} if they belong together."

@@ -7,7 +7,7 @@ from enum import Enum
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold
 from mortdb.formats.tables.labelled import Table
-from mortdb.formats.unread import Role, role_of
+from mortdb.formats.unread import Role, Status, parse_status, role_of
 
 
 class Subject(Enum):
@@ -16,13 +16,15 @@ class Subject(Enum):
     ALTERNATIVES = "the same people, counted in several ways"
     CAUSES = "parts of the deaths, which share one exposure"
     AREAS = "places, which may lie within one another"
-    GROUPS = "groups of people"
+    CLASSES = "classes that exclude one another, such as marital status"
+    GROUPS = "groups of people, of which one may be a heading for others"
     UNKNOWN = "anything"
 
 
 # The name of the dimension that is made of columns which the user has named one by one.
 COLUMNS = "columns"
 
+_LABELS_READ = 50
 _CAUSE = "cause"
 _CAUSES = re.compile(r"\bcause|decrement|reason|orsak|a?arsag|arsak|diagnos|\bicd")
 _AREAS = re.compile(
@@ -31,16 +33,25 @@ _AREAS = re.compile(
 _GROUPS = re.compile(
     r"produ[ck]t|\bplan\b|scheme|avtal|aftale|avtale|ordning|portf[oe]|bestand|segment|company|bolag|selska"
     r"|employer|arbetsgivare|arbejdsgiver|[ck]olle[ck]tiv|\bfu?o?nd\b|kass[ae]\b|channel|kanal|se[ck]tor"
-    r"|occupation|yrke|erhverv|industry|bran[sc]+h|education|utbildning|uddannelse|income|inkomst|indkomst"
-    r"|smok|rok(?:are|ning)|ryger|marital|civil|citizen|medborgar|statsborger|herkomst|ancestry|socio|social"
-    r"|(?:amount|pension|belopps?|size) ?(?:band|class|klass|interval)|duration|varighed|triang"
+    r"|occupation|yrke|erhverv|industry|bran[sc]+h|socio"
+    r"|social|benefit|forman|ydelse|department|division|a[fv]del|insurer|forsikring|forsakring"
 )
+_ORIGIN = re.compile(r"birth|fodelse|fode(?:land|region)|citizen|medborgar|statsborger|herkomst|ancestry")
+_CLASSES = re.compile(
+    r"education|utbildning|uddannelse|utdanning|income|inkomst|indkomst|smok|rok(?:are|ning)|ryger|marital"
+    r"|[cs]ivil|(?:amount|pension|belopps?|size) ?(?:band|class|klass|interval)|duration|varighed|triang"
+)
+_WIDE = re.compile(
+    r"[ck]on[cs]ern|consolidated|combined|overall|aggregate|samle[dt]|\bin[ck]l|gross\b|brutto"
+)
+_AND = re.compile(r" (?:and|och|og) | ?[+&] ?")
 _REMAINDER = re.compile(r"^(?:all )?(?:others?|rest|remaining|ovrig[aet]?|andr[ae]|andet|annet)\b")
 _WEIGHTS = re.compile(r"^(?:weight(?:ing|ed by)?|vikt(?:ning)?|vaegt(?:ning)?)$")
 _ALTERNATIVE_LABELS = re.compile(
     r"\b(?:expected|forvant\w+|forvent\w+|fitted|smoothed|graduated|stress\w*|baseline|scenario|forecast"
-    r"|projected|prognos\w*|revised|preliminary|provisional)\b|^(?:amounts?|belopp|belob)$"
+    r"|projected|prognos\w*)\b|^(?:amounts?|belopp|belob)$"
 )
+_REVISION = re.compile(r"\b(?:revised|prelimin\w+|provisional|forelobig\w*|forelopig\w*)\b")
 
 
 def subject_of(table: Table, names: Sequence[str]) -> Subject:
@@ -67,6 +78,32 @@ def is_remainder(label: str) -> bool:
     return bool(_REMAINDER.search(fold(label)))
 
 
+def is_named_wider(whole: str, part: str) -> bool:
+    """Whether a label reads as holding another: "England and Wales" England, or "ITP" "ITP 1"."""
+    whole, part = fold(whole), fold(part)
+    is_extended = (
+        len(whole) > 2 and re.match(rf"{re.escape(whole)}(?![a-z])", part) and not whole[-1].isdigit()
+    )
+    return bool(_WIDE.search(whole) or part in _AND.split(whole) or is_extended)
+
+
+def dates_the_figures(table: Table, name: str) -> bool:
+    """Whether a dimension says when the figures were drawn, or how final they are."""
+    return role_of(name) is Role.VALUATION_DATE or _has_label(table, name, _REVISION)
+
+
+def _has_label(table: Table, name: str, pattern: re.Pattern[str]) -> bool:
+    return any(pattern.search(fold(label)) for label in table.dimensions[name].labels[:_LABELS_READ])
+
+
+def _are_statuses(texts: Sequence[str]) -> bool:
+    """Active, deferred and pensioner, each named once."""
+    kinds = {parse_status(text) for text in texts[:_LABELS_READ]} & {Status.DEFERRED, Status.PAYING}
+    # "Alive" and "in force" hold the others.
+    active = [text for text in texts if fold(text).startswith(("activ", "aktiv"))]
+    return len(active) <= 1 and len(kinds) + len(active) == len(texts)
+
+
 def is_area(header: str) -> bool:
     return bool(_AREAS.search(fold(header)))
 
@@ -77,13 +114,17 @@ def _subject(table: Table, name: str) -> Subject:
     if _mapped(table, name) == _CAUSE or _CAUSES.search(header):
         return Subject.CAUSES
     if (
-        role_of(name) in (Role.SCENARIO, Role.VALUATION_DATE)
+        role_of(name) is Role.SCENARIO
+        or dates_the_figures(table, name)
         or _WEIGHTS.search(header)
-        or any(_ALTERNATIVE_LABELS.search(fold(label)) for label in table.dimensions[name].labels[:50])
+        or _has_label(table, name, _ALTERNATIVE_LABELS)
     ):
         return Subject.ALTERNATIVES
-    if known in ("region", "country") or is_area(name):
+    if known in ("region", "country") or (is_area(name) and not _ORIGIN.search(header)):
         return Subject.AREAS
-    if known or name == "birth_year" or _GROUPS.search(header):
+    is_class = name == "birth_year" or known in ("month", "quarter") or _CLASSES.search(header)
+    if is_class or _are_statuses(table.dimensions[name].labels):
+        return Subject.CLASSES
+    if known or _GROUPS.search(header) or _ORIGIN.search(header):
         return Subject.GROUPS
     return Subject.UNKNOWN
