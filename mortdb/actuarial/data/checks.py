@@ -182,7 +182,9 @@ def _age_shift(cells: Cells, scope: Scope) -> Iterator[Finding]:
     inverse = np.linalg.pinv(design)
     effects = inverse @ response
     error = np.sqrt(np.sum((response - design @ effects) ** 2) / (old.sum() - 3) * np.sum(inverse[0] ** 2))
-    if abs(shift := effects[0]) > max(0.25, BEYOND_CHANCE * error):
+    shift = effects[0]
+    # A wrong age basis is out by a year at most. Far more means that the exposure does not follow cohorts.
+    if max(0.25, BEYOND_CHANCE * error) < abs(shift) <= 2:
         ages = [age for age, is_old in zip(cells.ages[1:], old, strict=True) if is_old]
         yield Finding(
             "age-basis",

@@ -9,6 +9,7 @@ from mortdb.actuarial.data.checks import check, flow_ratio
 from mortdb.actuarial.data.exposure import from_population
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.revisions import revisions
+from tests import simulated
 
 AGES, YEARS = range(100), range(2000, 2020)
 
@@ -88,6 +89,10 @@ def test_half_a_year_at_age_0_betrays_year_end_data():
     [finding] = check(replace(population(), age_basis="last-birthday"))
     assert finding.kind == "age-basis"
     assert "is 50 % of that at age 1, as under year-end" in finding.message
+
+
+def test_exposure_that_does_not_follow_cohorts_is_no_sign_of_the_age_basis():
+    assert "age-basis" not in [finding.kind for finding in check(simulated.observations())]
 
 
 def test_large_amounts_are_not_taken_for_many_lives():
