@@ -7,7 +7,7 @@ import pytest
 from mortdb.errors import InputError
 from mortdb.formats.counts.statements import stated_age_basis
 from mortdb.storage.datasets import fingerprint
-from tests.support.count_files import CLEAN, TIDY, read
+from tests.support.count_files import CLEAN, TIDY, delimited, read
 
 
 def headed(deaths="deaths", exposure="exposure", times=1, title=None, **columns):
@@ -30,6 +30,7 @@ MONTHS = headed(times=12)
         (headed(title="Deaths and exposure in months", times=12), {}),
         (headed(title="Deaths by month of members with pensions over 100 000 kr"), {}),
         (headed(unit="months", times=12), {}),
+        (headed(times=12, **{"Exposure unit": "months"}), {}),
         ([MONTHS[0], ["åååå", "text", "heltal", "antal", "months"], *MONTHS[1:]], {}),
         (MONTHS, {"exposure": "exposure (months)"}),
         (headed(title="Figures in thousands"), {"deaths": "deaths (ones)", "exposure": "exposure (ones)"}),
@@ -67,6 +68,22 @@ def test_a_qualifier_that_cannot_be_applied_is_refused(rows, message):
         read(rows)
 
 
+@pytest.mark.parametrize(
+    ("brackets", "meanings", "warnings"),
+    [
+        ("dozens", {}, 1),
+        ("dozens", {"exposure (dozens)": "exposure (plain)"}, 0),
+        ("person-years", {}, 0),
+        ("antal personår", {}, 0),
+        ("central, Ecx", {}, 0),
+    ],
+)
+def test_what_is_not_understood_in_a_headers_brackets_is_warned_of(brackets, meanings, warnings):
+    told = []
+    read(delimited(headed(exposure=f"exposure ({brackets})"), ";"), told=told, map=meanings)
+    assert sum(line.startswith("Warning (unit)") for line in told) == warnings
+
+
 def test_a_unit_in_a_note_is_warned_of():
     told = []
     read([*TIDY, ["Note: figures in thousands."]], told=told)
@@ -78,8 +95,9 @@ def test_a_unit_in_a_note_is_warned_of():
     [
         ("Döda efter region, ålder (uppnådd under året) och kön", "last-birthday"),
         ("Deaths by region, age (the year of birth) and sex", "year-end"),
+        ("Deaths by age nearest birthday", "year-end"),
         ("Deaths by region, age, sex and year", None),
     ],
 )
-def test_scbs_titles_state_the_age_basis(title, basis):
+def test_titles_state_the_age_basis(title, basis):
     assert stated_age_basis(title) == basis

@@ -308,3 +308,55 @@ def test_no_real_sample_gets_a_warning(shared):
 def test_no_export_gets_a_warning_when_it_is_read_back(cli, export):
     cli(f"export {export}")
     assert read_rate_file(export.split()[2], FileSettings()).findings == ()
+
+
+def with_column(header, text):
+    return lines(f"age,q male,{header}", lambda x: f"{x},{men(x)},{text}")
+
+
+def test_one_valuation_date_is_no_calendar_year(read):
+    result, _ = read(with_column("Valuation date", "2024-12-31"))
+    assert (result.content, kinds(result)) == (read(with_column("Source", "SCB"))[0].content, [])
+
+
+@pytest.mark.parametrize("text", [with_column("Frequency", "quarterly"), "Half-yearly rates\n" + by_sex()])
+def test_rates_for_part_of_a_year_are_refused(read, text):
+    with refused("a basis needs the q or μ of one year"):
+        read(text)
+
+
+def test_a_share_of_the_table_is_not_passed_over(read):
+    assert kinds(read(with_column("% of table", 85))[0]) == ["unread-column"]
+
+
+def test_swapped_sexes_are_warned_of(read):
+    [finding] = read(by_sex("age,q male,q female"))[0].findings
+    assert "Are the sexes swapped?" in finding.message
+
+
+@pytest.mark.parametrize("header", ["Exact age", "alder x"])
+def test_the_offices_headers_for_age_are_known(read, header):
+    assert read(by_sex(f"{header},q female,q male"))[0].content == read(by_sex())[0].content
+
+
+def test_statistikbankens_workbook_has_periods_across_and_no_header_over_its_labels(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Dødelighedstavle efter dødelighedstavle, køn, alder og tid"])
+    book.active.append([None, None, None, "2022:2023", "2023:2024"])
+    for age in AGES:
+        outer = ["Aldersklassens dødshyppighed (pr. 100.000)", "Mænd"] if age == AGES[0] else [None, None]
+        book.active.append([*outer, f"{age} år", round(1.02e5 * men(age)), round(1e5 * men(age))])
+    book.save(tmp_path / "table.xlsx")
+    _, surface = read_path(tmp_path / "table.xlsx")
+    assert surface["male"].period(2024).q[65 - surface["male"].ages[0]] == pytest.approx(men(65), abs=5e-6)
+
+
+def test_of_a_life_tables_coded_contents_the_hint_names_the_rates(read):
+    text = lines(
+        "KØN;ALDER;TAVLE;TID;INDHOLD",
+        lambda x: f"M;{x};1;2023:2024;{100_000 - 900 * x}\nM;{x};2;2023:2024;{round(1e5 * men(x))}",
+    )
+    with refused('--select "TAVLE=2"'):
+        read(text)
+    _, surface = read(text, select={"TAVLE": "2"}, measure="q")
+    assert surface["male"].period(2024).q[65 - surface["male"].ages[0]] == pytest.approx(men(65), abs=5e-6)

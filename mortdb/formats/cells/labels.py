@@ -62,7 +62,8 @@ def spellings(words: Vocabulary, *meanings: str) -> dict[str, str]:
 
 DIMENSIONS = vocabulary(
     age="ages, x, ålder, aalder, åldrar, alder, attained age, age at death, ålder vid dödsfallet, "
-    "ettårig alder, age group, åldersgrupp, aldersgruppe, åldersklass, age in years, age years",
+    "ettårig alder, age group, åldersgrupp, aldersgruppe, åldersklass, age in years, age years, "
+    "exact age, age x, alder x, ålder x",
     year="years, år, aar, årstal, årtal, tid, time, period, periode, calendar year, kalenderår, time period",
     sex="gender, kön, koen, køn, kjønn, kjoenn",
     birth_year="birthyear, year of birth, born, cohort, kohort, födelseår, foedelseaar, "

@@ -25,7 +25,9 @@ _AGE_BASES = {
     r"|age \(?(?:attained )?during the year|alder \(?(?:uppnadd )?under aret",
     "year-end": r"age \(?(?:attained )?(?:by|at) (?:the )?(?:end of the year|year.end)|\(by year of birth\)"
     r"|alder \(?vid arets (?:slut|utgang)|\(efter fodelsear\)"
-    r"|age \((?:the |by )?year of birth\)|alder \((?:uppnadd vid arets (?:slut|utgang)|fodelsear(?:et)?)\)",
+    r"|age \((?:the |by )?year of birth\)|alder \((?:uppnadd vid arets (?:slut|utgang)|fodelsear(?:et)?)\)"
+    # Like the age at the end of the year, it is centred on the exact age.
+    r"|age \(?(?:at )?nearest birthday",
 }
 # A date with one year, as in "since 1 January 1999", is about something else.
 _NO_YEAR = r"(?!,? [0-9]{4}(?! ?-))"

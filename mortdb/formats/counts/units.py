@@ -24,6 +24,13 @@ _NOT_A_UNIT = re.compile(r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|
 # A title's commas are lost where they also separate the cells.
 _LAST_WORD = re.compile(r"(?<![,0-9])(?<!per) (thousands|tusental|tusinder?|millions)$")
 _THOUSANDS = re.compile(r"thousands|tusental|tusinde")
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]\s*$")
+# Words that leave deaths and years of exposure as they are.
+_PLAIN_WORDS = re.compile(
+    r"\w*a?ar|\w*years?|yrs?|p?y|annual|li(?:fe|ves?|v)|person\w*|people|members?|polic(?:y|ies)|heads?|counts?"
+    r"|numbers?|n[or]?|stk?|styck\w*|units?|actual|observed|observer\w+|faktisk\w*|reported|registered|central\w*"
+    r"|exact|mean|average|mid|causes?|at|by|in|i|of|to|risk|[1-9]|[cde]|e?[cx]{1,2}t?"
+)
 _MONEY = "money"
 _EACH_UNIT = (
     'Give each column its unit, as in --map "HEADER=deaths (ones)" --map "HEADER=exposure (thousands)".'
@@ -85,7 +92,9 @@ def with_unit(table: Table, measure: str, *, has_other_measures: bool) -> tuple[
     if measure == "exposure" and not is_declared and statements.stated_day(header):
         message = f"{quoted(header)} looks like a count on one day. If it is, pass the file as --population."
         table = table.warn(Finding("unit", message, place=table.name))
-    return table if is_declared else table.warn(*_in_notes(table, qualifiers)), unit
+    if is_declared:
+        return table, unit
+    return table.warn(*_in_brackets(table, header, measure), *_in_notes(table, qualifiers)), unit
 
 
 def _headers(table: Table) -> Sequence[str]:
@@ -131,12 +140,18 @@ def _names_unit(label: str) -> bool:
     return bool(_AMOUNTS.fullmatch(fold(label)) or kinds & {Qualifies.PER, Qualifies.SCALE, Qualifies.TIME})
 
 
+def _heads_units(header: str) -> bool:
+    """Whether a column is of units: "currency", "unit" or "exposure unit"."""
+    rest = " ".join(word for word in fold(header).split() if word not in labels.MEASURES)
+    return bool({role_of(header), role_of(rest)} & {Role.UNIT, Role.CURRENCY})
+
+
 def _unit_labels(table: Table, has_other_measures: bool, measure: str) -> list[str]:
     texts = []
     for name in other_dimensions(table):
         dimension = table.dimensions[name]
         is_unit = len(dimension.labels) == 1 and _names_unit(dimension.labels[0])
-        if not is_unit and role_of(name) not in (Role.UNIT, Role.CURRENCY):
+        if not is_unit and not _heads_units(name):
             continue
         text = _one_text(table, dimension.labels, quoted(name))
         kinds = {qualifier.kind for qualifier in find_qualifiers(text)}
@@ -168,6 +183,30 @@ def _check_is_count(table: Table, measure: str, said: str, qualifiers: dict[Qual
             f"{table.name}: {quoted(said)} says that the figures {faults[0]}. Give the observed {measure} of "
             f"each year, or {insist} if that is what they are."
         )
+
+
+def _in_brackets(table: Table, header: str, measure: str) -> list[Finding]:
+    """A header's brackets usually hold its unit, so what is not understood there is warned of."""
+    match = _BRACKETS.search(header)
+    if (
+        not match
+        or _qualifiers(header)
+        or statements.stated_day(header)
+        or statements.stated_age_basis(header)
+    ):
+        return []
+    if all(map(_is_plain, re.findall(r"\w+", fold(match[1])))):
+        return []
+    message = (
+        f"{quoted(match[0])} in {quoted(header)} is not understood, and the figures are taken as they stand. "
+        f"If that is right, pass --map {quoted(f'{header}={measure} (plain)')}. If not, convert them."
+    )
+    return [Finding("unit", message, place=table.name)]
+
+
+def _is_plain(word: str) -> bool:
+    is_label = word in labels.MEASURES or labels.parse_sex(word) or labels.parse_year(word)
+    return bool(is_label or word in labels.DIMENSIONS or _PLAIN_WORDS.fullmatch(word))
 
 
 def _in_notes(table: Table, applied: dict[Qualifies, Qualifier]) -> list[Finding]:

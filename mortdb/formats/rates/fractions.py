@@ -12,6 +12,7 @@ from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import shapes, units, words
 from mortdb.formats.rates.gathering import Key, Located, locate, one_population, only_label, spans_as_years
@@ -30,7 +31,8 @@ _SELECT_COLUMN = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|\bselect|\bult(?:ima
 # Columns beside the rates that would change them, were they applied.
 _ADJUSTING = re.compile(
     r"improve|trend|reduction|forbedring|forbattring|reduktion|fa[ck]tor|loading|margin|tillaeg|pa?slag|"
-    r"belastning|adjust|juster|multiplier|age (?:shift|rating)|alders?forsk|^r(?: ?\(?x\)?)?$"
+    r"belastning|adjust|juster|multiplier|age (?:shift|rating)|alders?forsk|"
+    r"(?:%|per ?cent\w*|procent) (?:of|a[fv])\b|^r(?: ?\(?x\)?)?$"
 )
 
 
@@ -127,7 +129,7 @@ def _refuse_qualifiers(table: Table) -> None:
     header = only_label(table, "measure")
     # With --map, the user has said what the column is.
     is_mapped = any(labels.fold(written) == labels.fold(header) for written in table.options.map)
-    texts = [*words.about_the_rates(table.title), *_unit_labels(table)]
+    texts = [*words.about_the_rates(table.title), *_unit_labels(table), *_frequency_labels(table)]
     if not is_mapped:
         texts.append(header)
         # The reader takes the 5qx of "5qx women" for a code.
@@ -264,6 +266,10 @@ def _unit_labels(table: Table) -> list[str]:
         name for name in table.dimensions if labels.parse_header(name, labels.OTHER_DIMENSIONS) == "unit"
     ]
     return [only_label(table, name) for name in names]
+
+
+def _frequency_labels(table: Table) -> list[str]:
+    return [only_label(table, name) for name in table.dimensions if role_of(name) is Role.FREQUENCY]
 
 
 def _units(table: Table) -> list[str]:

@@ -15,7 +15,7 @@ from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import words
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.rates.shapes import select_remedy
-from mortdb.formats.tables.labelled import Dimension, Table, keys
+from mortdb.formats.tables.labelled import Dimension, Table, is_date_of_extract, keys
 
 _OWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
 _DURATION = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|policy year|since entry|select")
@@ -41,8 +41,14 @@ def only_label(table: Table, name: str) -> str:
 
 
 def spans_as_years(table: Table) -> Table:
-    """Headers such as 1950s or "qx 2010/12" give years, though the reader takes them for measures."""
+    """Headers such as 1950s or "qx 2010/12" give years, though the reader takes them for measures.
+
+    One valuation date gives none, though the reader takes it for a year.
+    """
     dimensions = dict(table.dimensions)
+    if only_label(table, "year") and is_date_of_extract(dimensions["year"]):
+        date = dimensions.pop("year")
+        table = replace(table, dimensions=dict(dimensions)).remark(f"did not read {quoted(date.header)}")
     if "year" in dimensions or "measure" not in dimensions:
         return table
     headers = dimensions["measure"]
@@ -81,10 +87,21 @@ def _several_populations(table: Table, name: str) -> str:
         )
     if _DURATION.search(labels.fold(name)):
         return f"{table.name} is a select table. {select_remedy(name, names[-1])}"
-    remedy = f"Choose one, as in --select {words.argument(f'{name}={names[0]}')}."
+    example = next((label for label in names if _rises_with_age(table, name, label)), names[0])
+    remedy = f"Choose one, as in --select {words.argument(f'{name}={example}')}."
     if "sex" not in table.dimensions and len(names) <= 3:
         remedy += f" If they are the sexes, pass --map {words.argument(f'{name}=sex')} instead."
     return f"{table.name} has rates for each {quoted(name)}: {listed(names)}. {remedy}"
+
+
+def _rises_with_age(table: Table, name: str, label: str) -> bool:
+    """Whether a label could have the rates, as a life table's survivors and life expectancy could not."""
+    chosen = table.where(table.dimensions[name].has([label]))
+    dimension = chosen.dimension("age")
+    ages = dimension.spread([age.first if age else np.nan for age in map(labels.parse_age, dimension.labels)])
+    figures = chosen.numbers(percent=True)
+    known = ~np.isnan(figures + ages)
+    return bool(known.sum() > 1 and np.cov(np.array(ages)[known], figures[known])[0, 1] > 0)
 
 
 def locate(table: Table, settings: FileSettings, heading: str, default_sex: str | None = None) -> Located:

@@ -21,6 +21,7 @@ _LEVELS = ((range(15, 60), 1 / 50, 200), (range(60, 85), 1 / 15, 20), (range(85,
 _LAST_JUDGED_YEAR = 2060
 # Men's mortality over women's, at adult ages. Real tables lie within about 1-3.
 _SEX_RATIOS = (1 / 3, 5)
+_REVERSED = 0.8
 # A step from one age to the next is a fault when it is this factor, and this many times the steps around it.
 # Children and the very old have few deaths, and need the larger factor.
 _STEP, _STEP_WITH_FEW_DEATHS, _ROUGHNESS = 2.5, 5, 8
@@ -111,6 +112,13 @@ def _sexes_apart(figures: _Figures, name: str) -> Iterator[Finding]:
             "mixed-units",
             f"Men's rates are {significant(ratios[is_apart][0], 2)} times women's{figures.when(is_apart)}, "
             "where real tables have 1 to 3. One sex seems to be in another unit. Give both in the same.",
+            place=name,
+        )
+    elif (is_reversed := ratios < _REVERSED).any():
+        yield Finding(
+            "implausible-rates",
+            f"Men's rates are {significant(ratios[is_reversed][0], 2)} times women's"
+            f"{figures.when(is_reversed)}, where real tables have 1 to 3. Are the sexes swapped?",
             place=name,
         )
 

@@ -61,7 +61,6 @@ _SCB = re.compile(r"\bscb\b|statistics sweden|statistiska centralbyran|befprog")
 _FORECAST = re.compile(r"prognos|framskriv|antagande|projection|forecast|assum|befprog")
 
 _YEAR = r"(1[5-9][0-9]{2}|2[0-2][0-9]{2})"
-_SPAN = re.compile(rf"{_YEAR} ?[-/:] ?([0-9]{{4}}|[0-9]{{2}})")
 _YEARS_IN_TEXT = re.compile(rf"(?<![0-9]){_YEAR}(?:[-/:](?:[0-9]{{4}}|[0-9]{{2}}))?(?![0-9])")
 _DECADE = re.compile(r"(1[89]|20)?([0-9]0) ?-? ?(?:'?s|tal(?:et)?|'?erne|arene)")
 
@@ -118,7 +117,7 @@ def without_age_letter(header: str) -> str:
 
 def about_the_rates(title: str) -> list[str]:
     """The phrases of a title that describe its rates: "monthly mortality", but not "monthly pensions"."""
-    return re.findall(rf"\w+ {_RATE_WORD}|{_RATE_WORD}\w*[ ,(]+(?:per|pr\.?) \w+", fold(title))
+    return re.findall(rf"[\w-]+ {_RATE_WORD}\w*|{_RATE_WORD}\w*[ ,(]+(?:per|pr\.?) \w+", fold(title))
 
 
 def spans_several_years(text: str) -> bool:
@@ -175,10 +174,7 @@ def parse_years(label: str) -> range | None:
     if match := _DECADE.fullmatch(folded):
         first = int((match[1] or ("20" if match[2] == "00" else "19")) + match[2])
         return range(first, first + 10)
-    if match := _SPAN.fullmatch(folded):
-        first, last = int(match[1]), int(match[1][: 4 - len(match[2])] + match[2])
-        return range(first, last + 1) if 0 <= last - first < 100 else None
-    return None
+    return labels.parse_span(label)
 
 
 def argument(text: str) -> str:

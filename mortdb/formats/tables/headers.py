@@ -120,7 +120,10 @@ def _main_row(grid: Grid, options: ReadOptions) -> int:
 
 def _known(row: Sequence[Cell], options: ReadOptions) -> int:
     texts = (text_at(row, position) for position in filled(row))
-    return sum(bool(_dimension(text, options)) or _is_known(split_header(text, options)) for text in texts)
+    return sum(
+        bool(_dimension(text, options) or labels.parse_span(text)) or _is_known(split_header(text, options))
+        for text in texts
+    )
 
 
 def _names_dimension(row: Sequence[Cell], options: ReadOptions) -> bool:
@@ -198,6 +201,8 @@ def _columns(
     # Statistikbanken gives each outer label a row of its own, so such a row can be all that a column has.
     lone = {span[0] for row in body if len(span := filled(row)) == 1}
     body = [row for row in body if len(filled(row)) > 1]
+    # In Statistikbanken's files every other column has labels, though their codes may be numbers.
+    is_statbank = stacks[-1] == ["INDHOLD"]
     columns = []
     for position, stack in enumerate(stacks):
         title = " ".join(filter(None, stack))
@@ -207,6 +212,8 @@ def _columns(
         if name := _dimension(title, options):
             known = labels.parse_header(title, labels.DIMENSIONS, options)
             columns.append(Column(position, title if known else name, False))
+        elif is_statbank and position < width - 1:
+            columns.append(Column(position, title, False))
         elif title and (_is_known(across) or _holds_figures(title, position, body, options)):
             columns.append(Column(position, title, True, across))
         elif not title and columns and _is_spacer(position, columns, body, lone):

@@ -15,6 +15,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import Age, Period, quoted
 from mortdb.formats.cells.numbers import Cell, read_numbers
+from mortdb.formats.cells.roles import Role, is_vague, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables.packed import Packed, take_cells
@@ -280,8 +281,11 @@ def name_dimensions(found: Iterable[Dimension], source: Source, options: ReadOpt
             for name, each in meanings
             if name != "measure" or len(each.labels) > 1 or _measures(each, options) != {"value"}
         ]
+    has_several_years = sum(name == "year" for name, _ in meanings) > 1
     named: dict[str, Dimension] = {}
-    for name, dimension in meanings:
+    for meant, dimension in meanings:
+        # Beside a column of years, 2024-12-31 is the day on which the figures were drawn.
+        name = dimension.header if has_several_years and is_date_of_extract(dimension) else meant
         if name in named:
             raise InputError(
                 f"{source.name} gives the {name} twice, as {quoted(named[name].header)} and "
@@ -289,6 +293,17 @@ def name_dimensions(found: Iterable[Dimension], source: Source, options: ReadOpt
             )
         named[name] = dimension
     return named
+
+
+def is_date_of_extract(dimension: Dimension) -> bool:
+    """Whether a column has dates only, under a header such as "valuation date" or the same on every row."""
+    periods = [labels.parse_period(label) for label in dimension.labels]
+    if labels.parse_header(dimension.header, labels.DIMENSIONS) or not all(
+        period and period.part for period in periods
+    ):
+        return False
+    is_named = role_of(dimension.header) is Role.VALUATION_DATE and not is_vague(dimension.header)
+    return is_named or len(periods) == 1
 
 
 def _measures(dimension: Dimension, options: ReadOptions) -> set[str | None]:
