@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
+from mortdb.formats.cells.privacy import masked
 from mortdb.formats.options import ReadOptions
 
 T = TypeVar("T")
@@ -40,8 +41,8 @@ def squeezed(text: str) -> str:
 
 
 def quoted(text: object) -> str:
-    """A file's text as a message shows it: short, and with nothing that a terminal would act on."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in str(text)[:61])
+    """A file's text as a message shows it: short, with no personal number and nothing that a terminal acts on."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in masked(str(text)[:200])[:61])
     return f'"{shown[:57]}..."' if len(shown) > 60 else f'"{shown}"'
 
 
