@@ -38,7 +38,8 @@ def demo(folder: Path | None) -> None:
     folder = files.make_folder(folder)
     click.echo(
         "This demo runs on SIMULATED data: a made-up population, and a made-up fund's pensioners.\n"
-        f"No figure in it is for use.\nIt works in the folder {printable(str(folder))}, and shortens what some commands print."
+        "No figure in it is for use.\n"
+        f"It works in the folder {printable(str(folder))}, and shortens what some commands print."
     )
     with chdir(folder):
         _story()

@@ -71,4 +71,10 @@ def test_the_demo_keeps_to_its_own_folder_says_it_is_simulated_and_ends_with_the
     with closing(sqlite3.connect("mortdb-demo-2/mortdb.db")) as connection:
         query = "select status from report_versions where basis = 'pensions' order by version"
         assert connection.execute(query).fetchall() == [("approved",), ("proposed",)]
+    assert "Warning" not in result.output
+    assert result.output.count("simulated data.") == 1
+    index = Path("mortdb-demo-2/dossier/index.html").read_text("utf-8")
+    assert "Nothing was found to be missing" in index
+    assert "yearly@1" in index
+    assert "pensions@2" not in index
     assert "not empty" in CliRunner().invoke(root, ["demo", "mortdb-demo-2"]).output

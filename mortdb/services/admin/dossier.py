@@ -117,6 +117,10 @@ def _holds_anything(folder: str | os.PathLike[str]) -> bool:
 def _record_for(session: Session, on: date, asked: datetime | None) -> tuple[Catalogue, datetime]:
     """The record as known, with its clock at the end of the dossier's date; and when it was known."""
     with session.db.read() as connection:
+        if not audit.last_event(connection):
+            raise InputError(
+                "The record is empty, so there is nothing to put in a dossier. Run `mortdb init`."
+            )
         last_event = audit.last_event(connection, asked)
         if not last_event:
             _, began = audit.author(connection, 1)
