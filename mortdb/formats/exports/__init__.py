@@ -15,5 +15,6 @@ WRITERS: Registry[Writer] = Registry(
         ".xlsx": "xlsx_file:write",
         ".xml": "xtbml_file:write",
         ".json": "json_file:write",
+        ".fac": "fac_file:write",
     },
 )

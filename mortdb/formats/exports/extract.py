@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from mortdb._rows import Rows
 from mortdb.actuarial.tables.lifetable import LifeTable
-from mortdb.actuarial.terms import overlap
+from mortdb.actuarial.terms import overlap, span_text
+from mortdb.formats.exports.profile import Profile
 
 LAYOUTS = ("long", "grid")
 # The columns that let a file without a heading say which version it is, and which way its tables run.
 _TRACE = ("table", "ref", "fingerprint")
 TABLES = {"year": "period table", "birth-year": "cohort table"}
+NO_LAWS = Rows((), ())
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Extract:
     """`tables` has, for each sex, a life table for each year or birth year.
 
     With `by` "age" there is one, whose key is None. `last_year` cuts the youngest birth years short.
+    `laws` has Makeham's parameters where they give these rates, and `notes` what else a reader must know.
     """
 
     basis: str
@@ -33,6 +37,10 @@ class Extract:
     layout: str = "long"
     measure: str = "q"
     decimal: str = "."
+    simulated: bool = False
+    laws: Rows = NO_LAWS
+    notes: tuple[str, ...] = ()
+    profile: Profile | None = None
 
     @property
     def ref(self) -> str:
@@ -44,7 +52,42 @@ class Extract:
 
     def about(self) -> dict[str, Any]:
         names = ("ref", "basis", "version", "status", "fingerprint", "description", "table", "layout")
-        return {name: getattr(self, name) for name in names}
+        about = {name: getattr(self, name) for name in (*names, "content", "simulated")}
+        remarks = {"caution": self.caution, "notes": " ".join(self.notes)}
+        return about | {name: text for name, text in remarks.items() if text}
+
+    @property
+    def caution(self) -> str:
+        """Why nothing should be valued on these rates, if there is a reason."""
+        reasons = [] if self.status in ("approved", "published") else [f"Not approved: {self.status}."]
+        if self.simulated:
+            reasons.append("Rests on simulated data.")
+        return " ".join(reasons)
+
+    @property
+    def content(self) -> str:
+        """Which rates these are, in words that `verify` reads back."""
+        sexes, tables = " and ".join(self.tables), next(iter(self.tables.values()))
+        if self.profile and self.profile.table == "makeham":
+            return f"{sexes}, Makeham parameters"
+        first_age = min(overlap(self.ages, table.ages).start for table in tables.values())
+        keys = [key for key in tables if key is not None]
+        if not keys:
+            when = "with no time trend"
+        elif self.profile and self.profile.table == "improvement":
+            when = f"a base table for {keys[0]} with improvements to {keys[-1]}"
+        else:
+            kind = "period tables for" if self.by == "year" else "cohort tables for those born in"
+            when = f"{kind} {span_text(range(keys[0], keys[-1] + 1))}"
+        return f"{sexes}, ages {span_text(range(first_age, self.ages.stop))}, {when}"
+
+    def number(self, value: float) -> str:
+        """A figure as text, with no exponent."""
+        if self.profile and self.profile.decimals:
+            digits = f"{value:.{self.profile.decimals}f}"
+        else:
+            digits = repr(value)
+        return (format(Decimal(digits), "f") if "e" in digits else digits).replace(".", self.decimal)
 
     def figures(self, table: LifeTable, measure: str) -> dict[int, float]:
         """One of a table's measures, at the exported ages that it covers."""
@@ -61,7 +104,9 @@ class Extract:
         plain, trace = self.rows(), tuple(getattr(self, name) for name in _TRACE)
         if self.layout == "grid":
             return Rows((*_TRACE, *plain.columns), [(*trace, *row) for row in plain.rows])
-        return Rows((*plain.columns, *_TRACE), [(*row, *trace) for row in plain.rows])
+        names = (*_TRACE, "caution") if self.caution else _TRACE
+        trace = tuple(getattr(self, name) for name in names)
+        return Rows((*plain.columns, *names), [(*row, *trace) for row in plain.rows])
 
     def _long(self) -> Rows:
         rows = []
@@ -85,9 +130,9 @@ class Extract:
             return Rows(("measure", "age", *columns), rows)
         years = map(str, next(iter(self.tables.values())))
         rows = [
-            (sex, self.measure, age, *(column.get(age) for column in own))
-            for sex, own in columns.items()
+            (sex, self.measure, age, *(column.get(age) for column in of_sex))
+            for sex, of_sex in columns.items()
             for age in self.ages
-            if any(age in column for column in own)
+            if any(age in column for column in of_sex)
         ]
         return Rows(("sex", "measure", "age", *years), rows)

@@ -21,7 +21,7 @@ def write(extract: Extract) -> bytes:
     _add(about, "ContentType", "Insured Lives Mortality", tc="4")
     _add(about, "TableName", extract.ref)
     _add(about, "TableDescription", extract.description or extract.ref)
-    _add(about, "Comments", "The probability of dying between exact ages x and x + 1.")
+    _add(about, "Comments", _comments(extract))
     _add(about, "KeyWord", "Aggregate")
     for sex, tables in extract.tables.items():
         columns = {key: extract.figures(table, "q") for key, table in tables.items()}
@@ -30,6 +30,15 @@ def write(extract: Extract) -> bytes:
     # ASCII with character references reads the same in a program that ignores the declared encoding.
     text = f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'
     return text.encode("ascii", "xmlcharrefreplace")
+
+
+def _comments(extract: Extract) -> str:
+    lines = ["The probability of dying between exact ages x and x + 1.", extract.caution]
+    lines += [f"Content: {extract.content}.", *extract.notes]
+    for law in extract.laws.records():
+        figures = (f"{name}={value}" for name, value in law.items() if value is not None)
+        lines.append(f"Makeham: {' '.join(figures)}")
+    return "\n".join(filter(None, lines))
 
 
 def _add_table(root: Element, sex: str, by: str, columns: Mapping[int | None, Mapping[int, float]]) -> None:
