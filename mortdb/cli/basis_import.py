@@ -54,6 +54,7 @@ from mortdb.services.session import Session
     type=click.Choice(AGE_ZERO),
     help="Whether mu at age 0 is the whole first year's hazard (the default with --improvement).",
 )
+@click.option("--profile", type=FILE, metavar="FILE", help="The profile that FILE was exported with.")
 @click.option("--description", default="", help="What the basis is, and where it comes from.")
 @set_option("settings", "close or close_window for a table; omega and k for Makeham's linear tail.")
 @read_options

@@ -71,6 +71,10 @@ COLUMNS: dict[str, tuple[Any, str]] = {
     "open_age": (Integer, "The age that stands for itself and all above. NULL if there is none."),
     "outcome": (Text, "What came of the job's run."),
     "place": (Text, "Where the finding applies: a file and line, a dataset, or ages and years."),
+    "later_steps": (
+        Integer,
+        "How many of the recipe's steps follow. Unless 0, Makeham's parameters may not give the rates.",
+    ),
     "position": (Integer, "The age, year or birth year that the parameter belongs to, if any."),
     "proposal_reason": (Text, "Why it was last proposed."),
     "proposed_at": (Moment, "When it was last proposed, in UTC."),

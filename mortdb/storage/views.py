@@ -53,6 +53,10 @@ def describe_column(name: str) -> str:
     return COLUMNS[name][1]
 
 
+# Each step of a stored recipe has the key "do", and a quotation mark within any text is escaped.
+_STEP_COUNT = """(length(v.recipe) - length(replace(v.recipe, '"do":', ''))) / 5"""
+
+
 def _flag(source: str) -> str:
     return f"CAST({source} AS integer) AS {source.partition('.')[2]}"
 
@@ -255,7 +259,8 @@ _ALL = [
     View(
         "report_basis_parameters",
         "Makeham's parameters, ratios and other figures of every version's source and steps, drafts too.",
-        f"v.basis; v.version; p.step; p.sex; p.name; p.position; p.value; {_STATUS} AS status",
+        f"v.basis; v.version; p.step; p.sex; p.name; p.position; p.value; {_STATUS} AS status; "
+        f"{_STEP_COUNT} - p.step AS later_steps",
         """versions v JOIN (
             SELECT event_id AS version_id, step, sex, name, position, value FROM step_results
             UNION ALL

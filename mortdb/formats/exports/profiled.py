@@ -107,7 +107,7 @@ def approximation(extract: Extract, surface: Surface) -> str:
         shown = [age for age in dict.fromkeys([PENSION_AGE, worst]) if age in errors]
         lifetimes = " and at most ".join(f"{signed(errors[age], 3)} years at age {age}" for age in shown)
         parts.append(
-            f"For {sex}, {profile.measure} is off by at most {change(misfit.rate_error)} (age {misfit.age} in "
-            f"{misfit.year}), and the cohort's remaining lifetime in {profile.base_year} by {lifetimes}."
+            f"For {sex}, {profile.measure} is off by at most {change(misfit.rate_error)} "
+            f"(age {misfit.age} in {misfit.year}), and the cohort's lifetime by {lifetimes}."
         )
     return " ".join([f"The improvements approximate the basis in {span_text(profile.span)}.", *parts])

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Mapping
 
 from mortdb.errors import InputError
 from mortdb.formats import limits
@@ -21,10 +22,15 @@ def read_rows(source: Source, options: ReadOptions) -> Grid:
     """The rows as a grid, numbered from 1."""
     document = load_json(source, options.encoding)
     about = document if isinstance(document, dict) else {"rates": document}
-    rows = about.get("rates")
+    shared = {name: about[name] for name in ("table", "ref") if name in about}
+    return records_grid(source, about.get("rates"), shared)
+
+
+def records_grid(source: Source, rows: object, shared: Mapping[str, object] | None = None) -> Grid:
+    """Objects as a grid. `shared` has the columns that are the same in every row."""
+    shared = shared or {}
     if not (rows and isinstance(rows, list) and all(isinstance(row, dict) and row for row in rows)):
         raise InputError(f'{source.name}: "rates" is not a list of rows with age and q. Export it again.')
-    shared = {name: about[name] for name in ("table", "ref") if name in about}
     header = list(dict.fromkeys([*shared, *(name for row in rows for name in row)]))
     limits.check_cells(source.name, len(header) * len(rows))
     cells = [[_cell(row.get(name, shared.get(name))) for name in header] for row in rows]

@@ -57,7 +57,9 @@ def read(source: Source, options: ReadOptions) -> FacTable | None:
         if "##END##" in str(row[0]):
             break
         if row[0] != "*":
-            raise InputError(f'{grid.place(number)}: a row of a .fac file starts with "*,". Correct the line.')
+            raise InputError(
+                f'{grid.place(number)}: a row of a .fac file starts with "*,". Correct the line.'
+            )
         rows.append(tuple(row[1:]))
         lines.append(grid.lines[number])
     count = re.match(r"[0-9]{1,6}\b", heading)

@@ -16,6 +16,7 @@ from mortdb.actuarial.settings import plain_settings
 from mortdb.actuarial.tables.makeham import remarks
 from mortdb.actuarial.terms import span_text
 from mortdb.errors import InputError, at
+from mortdb.formats.exports.profile import read_profile
 from mortdb.formats.grid import Grid, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import makeham, words
@@ -32,6 +33,7 @@ from mortdb.formats.rates.parts import (
     table_of,
     with_sex_of_label,
 )
+from mortdb.formats.rates.read_back import plain_grid
 from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.seeds import read_basis
 from mortdb.formats.source import Source, SourceFile, load, user_path
@@ -60,7 +62,13 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
     if _SEED.search(sources[0].data):
         return _read_seed(folder / user_path(path), settings)
     options = settings.read_options()
-    parts = [part for source in sources for part in parts_of(source, options)]
+    if settings.profile:
+        profile_path = folder / user_path(settings.profile)
+        profile = read_profile(profile_path)
+        files.append(load(profile_path).used_as("profile"))
+        parts = [Part(source, "", plain_grid(source, profile)) for source in sources]
+    else:
+        parts = [part for source in sources for part in parts_of(source, options)]
     name = sources[0].name if len(sources) == 1 else f"{sources[0].name} and {_others(sources)}"
     laws = [part.grid for part in parts if part.grid and makeham.holds_laws(part.grid, options)]
     if laws:

@@ -12,7 +12,7 @@ from mortdb.formats.cells import text, workbook
 from mortdb.formats.cells.labels import listed, quoted
 from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.rates import exported, shapes, soa_csv, words, xtbml
+from mortdb.formats.rates import exported, fac, shapes, soa_csv, words, xtbml
 from mortdb.formats.source import Source
 from mortdb.formats.table import FORMATS, read_table
 from mortdb.formats.tables.labelled import Dimension, Table
@@ -43,6 +43,8 @@ def parts_of(source: Source, options: ReadOptions, flag: str = "--sheet") -> lis
     """The file, or each of its sheets where their names differ only in sex and year."""
     is_open = workbook.is_workbook(source.data) and options.sheet is None
     sheets = workbook.sheets_with_figures(source) if is_open else []
+    if sheets == ["rates", "makeham"]:  # an export, whose laws give its rates
+        source, sheets = replace(source, sheet="rates"), []
     if len(sheets) < 2:
         return [Part(source, PurePath(source.name).stem, _grid(source, options))]
     sheets = [sheet for sheet in sheets if not words.names_notes(sheet)] or sheets
@@ -61,6 +63,8 @@ def _grid(source: Source, options: ReadOptions) -> Grid | None:
         return exported.read_rows(source, options)
     if start.startswith(("<", "{", "[")) or re.match(FORMATS["pc-axis"][0], start):
         return None
+    if not workbook.is_workbook(source.data) and (table := fac.read(source, options)):
+        return fac.as_export(table)
     return read_grid(source, options)
 
 
@@ -73,7 +77,7 @@ def table_of(part: Part, options: ReadOptions) -> Table:
         return xtbml.read(source, options) if is_xml else read_table(source, options)
     if soa_csv.is_export(grid):
         return soa_csv.read(grid, options)
-    if grid.format == "json":
+    if grid.format in ("json", "fac"):
         if options.select:
             raise InputError(f"{source.name} has nothing for --select. Choose with --sex, --ages or --years.")
         return layout.to_table(grid, options)

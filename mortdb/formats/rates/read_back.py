@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -56,7 +57,7 @@ def _read_workbook(file: ReadBack, source: Source) -> None:
         about = [cell_text(row[0]) for row in read_grid(source, ReadOptions(sheet="about")).rows]
     except InputError:  # only the rates were saved
         about = []
-    _note_about(file, dict(zip(about, about[1:], strict=False)))
+    _note_about(file, dict(pairwise(about)))
     add_rows(file, read_grid(source, ReadOptions(sheet="rates" if "rates" in sheets else None)), file.profile)
     if "makeham" in sheets and "rates" in sheets:
         add_rows(file, read_grid(source, ReadOptions(sheet="makeham")), None, 'sheet "makeham", line')
@@ -107,7 +108,9 @@ def _read_xtbml(file: ReadBack, source: Source) -> None:
             file.faults.append((f"table {number}", "Its ScalingFactor is not 0."))
         axes = table.findall("MetaData/AxisDef")
         for axis in axes:
-            first, last = (whole_number((axis.findtext(f"{end}ScaleValue") or "").strip()) for end in ("Min", "Max"))
+            first, last = (
+                whole_number((axis.findtext(f"{end}ScaleValue") or "").strip()) for end in ("Min", "Max")
+            )
             stated = range(first or 0, (last or 0) + 1)
             if axis.get("id") == "Age":
                 file.ages = file.ages or stated
@@ -159,7 +162,9 @@ def _rate_rows(file: ReadBack, profile: Profile) -> tuple[tuple[str, ...], list[
     return header, [(key.sex, str(key.age), str(key.when), rate, *trace) for key, rate in rates.items()]
 
 
-def _improved(file: ReadBack, base: Mapping[Key, float], years: range, *, is_by_year: bool) -> dict[Key, float]:
+def _improved(
+    file: ReadBack, base: Mapping[Key, float], years: range, *, is_by_year: bool
+) -> dict[Key, float]:
     rates = {}
     for key, rate in base.items():
         keys = [key._replace(when=year) for year in (years[1:] if is_by_year else [None])]

@@ -198,7 +198,9 @@ def _whole(named: dict[str, str], name: str) -> int:
 _Values = dict[int, tuple[str | None, dict[str, str]]]
 
 
-def _columns(grid: Grid, profile: Profile | None, sexes: dict[str, str]) -> tuple[int, dict[str, int], _Values]:
+def _columns(
+    grid: Grid, profile: Profile | None, sexes: dict[str, str]
+) -> tuple[int, dict[str, int], _Values]:
     """The header's row, the positions of the labels, and the columns of figures."""
     names = {name: name for name in (*_LABELS, *_MEASURES)}
     if profile:
@@ -230,7 +232,11 @@ def _columns(grid: Grid, profile: Profile | None, sexes: dict[str, str]) -> tupl
         elif text or any(cell_at(row, position) != "" for row in grid.rows[start + 1 :]):
             whose = "the profile's" if profile else "one of mortdb's"
             raise InputError(f"{grid.place(start)}: the column {quoted(text)} is not {whose}. {remedy}")
-    present = {*labels, *(key for _, keys in values.values() for key in keys), *(m for m, _ in values.values())}
+    present = {
+        *labels,
+        *(key for _, keys in values.values() for key in keys),
+        *(m for m, _ in values.values()),
+    }
     wanted = [key for key in profile.key_names if key != profile.across] if profile else ["sex"]
     if profile is None and "b" not in present:
         wanted.append("age")

@@ -30,6 +30,7 @@ class FileSettings(ReadSettings):
     """Whatever is left out is read from the file, or asked for where the file does not tell."""
 
     more_files: tuple[str, ...] | None = setting(None, list_of(TEXT), "Files with other sexes or years.")
+    profile: str | None = setting(None, TEXT, "The profile that the file was exported with.")
     measure: str | None = setting(None, one_of(*MEASURES), "What the figures are.")
     unit: str | None = setting(None, one_of(*UNITS), "The figures' unit.")
     age_basis: str | None = setting(None, one_of(*AGE_BASES), "The shape of the cells.")

@@ -22,7 +22,7 @@ _DECLARATION = re.compile(r"""\A\s*<\?xml[^<>]*?(?:encoding=["']([\w.-]+)["'][^<
 
 def read(source: Source, options: ReadOptions) -> Table:
     """The q of one table, or of one table for each sex."""
-    root, name = _parse(source, options), source.name
+    root, name = parse(source, options), source.name
     tables = root.findall("Table")
     if root.tag != "XTbML" or not tables:
         raise InputError(
@@ -39,10 +39,10 @@ def read(source: Source, options: ReadOptions) -> Table:
 def _table(name: str, table: Element) -> soa.SoaTable:
     axes = [_text(axis, "AxisName") or axis.get("id", "") for axis in table.findall("MetaData/AxisDef")]
     description, scaling = (_text(table, f"MetaData/{tag}") for tag in ("TableDescription", "ScalingFactor"))
-    return soa.SoaTable(description, axes, scaling, lambda: _values(name, table, len(axes)))
+    return soa.SoaTable(description, axes, scaling, lambda: values_of(name, table, len(axes)))
 
 
-def _parse(source: Source, options: ReadOptions) -> Element:
+def parse(source: Source, options: ReadOptions) -> Element:
     """Parse with no DTD, so that no entity is expanded and nothing outside the file is read."""
     declared = _DECLARATION.match(source.data[:200].decode("latin-1"))
     encoding = options.encoding
@@ -78,7 +78,7 @@ def _text(element: Element, path: str) -> str:
     return (element.findtext(path) or "").strip()
 
 
-def _values(name: str, table: Element, depth: int) -> Iterator[tuple[tuple[str, ...], str]]:
+def values_of(name: str, table: Element, depth: int) -> Iterator[tuple[tuple[str, ...], str]]:
     """Each figure after its position on every axis."""
 
     def walk(element: Element, position: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:

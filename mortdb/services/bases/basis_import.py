@@ -41,6 +41,7 @@ def import_basis(
     improvement_unit: str | None = None,
     improvement_sheet: str | None = None,
     age_zero: str | None = None,
+    profile: str | os.PathLike[str] | None = None,
     description: str = "",
     settings: Mapping[str, Any] | None = None,
     options: ReadOptions | None = None,
@@ -70,6 +71,7 @@ def import_basis(
         "improvement_unit": improvement_unit,
         "improvement_sheet": improvement_sheet,
         "age_zero": age_zero,
+        "profile": profile and os.fspath(profile),
         **asdict(options or ReadOptions()),
     }
     given = with_settings(

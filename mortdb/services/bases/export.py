@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mortdb.actuarial.settings import one_of
-from mortdb.actuarial.terms import parse_span
+from mortdb.actuarial.terms import Span, parse_span
 from mortdb.errors import InputError, at
 from mortdb.formats.exports import WRITERS
 from mortdb.formats.exports.extract import LAYOUTS, Extract
@@ -20,6 +20,7 @@ from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.selection import tell_nearest_decade
 from mortdb.services.session import Session
+from mortdb.storage import versions
 from mortdb.storage.sets import BasisSet
 
 # The name of the profile's copy in a set's folder.
@@ -47,10 +48,10 @@ def export(
     output: str | os.PathLike[str],
     *,
     sex: str | None = None,
-    ages: str | None = None,
+    ages: Span | None = None,
     year: int | None = None,
-    years: str | None = None,
-    born: str | int | None = None,
+    years: Span | None = None,
+    born: Span | None = None,
     by: str | None = None,
     layout: str = "long",
     measure: str | None = None,
@@ -97,9 +98,9 @@ def export(
     )
 
 
-def rates_file(catalogue: Catalogue, ref: object) -> bytes:
+def rates_file(catalogue: Catalogue, ref: object, *, layout: str = "long") -> bytes:
     """All of a version's period tables as CSV. An approved version gives the same bytes at any time."""
-    return WRITERS[".csv"](extract_of(catalogue, ref, Choice()))
+    return WRITERS[".csv"](extract_of(catalogue, ref, Choice(layout=layout)))
 
 
 def _set_named(catalogue: Catalogue, ref: object, output: str | os.PathLike[str]) -> BasisSet | None:
@@ -109,8 +110,9 @@ def _set_named(catalogue: Catalogue, ref: object, output: str | os.PathLike[str]
     if not series:
         return None
     if Path(output).suffix.lower() in WRITERS:
-        if catalogue.history(name):
-            return None
+        with catalogue.reading() as connection:
+            if versions.find(connection, basis=name):
+                return None
         raise InputError(
             f"{name} is a set, which is written to a folder. Give -o a folder's name, and choose the files' "
             "format with --file-format."
@@ -151,7 +153,7 @@ def _for_format(profile: Profile, suffix: str) -> Profile:
         for name, label in (getattr(profile, key) or {}).items():
             if not str(label).isascii() or set(str(label)) & set('",'):
                 raise InputError(
-                    f'{key}.{name} is "{label}", and a .fac file takes ASCII with no comma or quote. Change it.'
+                    f'{key}.{name} is "{label}", but .fac takes ASCII with no comma or quote. Change it.'
                 )
     time_keys = [key for key in profile.key_names if key in ("year", "birth_year")]
     if profile.layout is None and time_keys == [profile.key_names[-1]]:

@@ -174,7 +174,13 @@ def _check(catalogue: Catalogue, file: ReadBack) -> _Outcome:
     if not outcome.count:
         outcome.sentences += _agreeing(catalogue, file, blocks, outcome)
         return outcome
-    how = "names" if named else "is nearest to" if is_near or equal else "is no version here. It is compared with"
+    how = (
+        "names"
+        if named
+        else "is nearest to"
+        if is_near or equal
+        else "is no version here. It is compared with"
+    )
     outcome.sentences.append(f"{file.name} {how} {nearest.ref}, {_standing(catalogue, nearest)}.")
     if counts[nearest]:
         outcome.sentences.append(f"Figures that differ: {counts[nearest]:,} of {outcome.figures:,}.")
@@ -210,7 +216,9 @@ def _in_ascii(text: str) -> str:
     return text.strip('"').encode("ascii", "backslashreplace").decode()
 
 
-def _comparison(catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], version: Version) -> Comparison:
+def _comparison(
+    catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], version: Version
+) -> Comparison:
     # A catalogue of its own, so that a search through every version does not keep them all in memory.
     passing = Catalogue(catalogue.session)
     has_laws = any(block.measure in LAW_COLUMNS for block in blocks)
@@ -218,7 +226,9 @@ def _comparison(catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], v
     return Comparison(file, blocks, passing.surface(version.ref), laws)
 
 
-def _slips(catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], among: Sequence[Version]) -> list[str]:
+def _slips(
+    catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], among: Sequence[Version]
+) -> list[str]:
     for version in reversed(among):
         if slip := _comparison(catalogue, file, blocks, version).explanation():
             return [f"Beside {version.ref}: {slip[0].lower()}{slip[1:]}"]

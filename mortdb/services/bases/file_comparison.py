@@ -175,7 +175,9 @@ class Comparison:
         where = self.file.figures[block.measure][key].place
         if np.isnan(expected):
             return Difference(where, *key, block.measure, value, None, "The version has no such figure.")
-        message = f"It differs by {abs(value - expected):.2g}, and rounding allows {block.margins[place]:.1g}."
+        message = (
+            f"It differs by {abs(value - expected):.2g}, and rounding allows {block.margins[place]:.1g}."
+        )
         return Difference(where, *key, block.measure, value, float(expected), message)
 
     def _expected(self, block: Block) -> Array:
