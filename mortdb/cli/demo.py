@@ -86,8 +86,8 @@ def _story() -> None:
     _heading("Value the pensions, and hand the rates to the valuation system")
     valuation = f"--portfolio simulated-pensions.csv --date {today.year - 1}-12-31 --rate 1.6%"
     _run(f"value pensions {valuation}", shown=_FIRST)
-    _run(f"export pensions --years {today.year}-{today.year + 50} -o pensions.csv")
-    _run("verify")
+    _run(f"export pensions --years {today.year}-{today.year + 50} -o pensions.fac")
+    _run("verify --file pensions.fac")
 
     _heading("Another year of deaths comes in. What does the update cost?")
     _import(first_year, today.year - 1, _LAST)

@@ -165,6 +165,15 @@ def test_the_manifest_and_the_checksums_cover_every_file(fund):
     assert (folder / "SHA256SUMS").read_text() == "".join(f"{sums[name]}  {name}\n" for name in sorted(sums))
 
 
+def test_verify_finds_each_file_of_rates_to_be_its_version_and_notices_a_changed_page(fund, cli, tmp_path):
+    database = ["--db", fund[1].with_name("mortdb.db")]
+    folder = shutil.copytree(fund[1], tmp_path / "copy")
+    assert "ålder@3" in cli([*database, "verify", "--file", folder]).out
+    (folder / "index.html").write_text("Altered")
+    printed = cli([*database, "verify", "--file", folder], exits=3)
+    assert "index.html" in printed.out + printed.err
+
+
 def test_users_text_is_no_formula_in_a_spreadsheet(fund):
     reasons = {row["basis"]: row["decision_reason"] for row in table(fund[1] / "in-force.csv")}
     assert reasons["ålder"] == f"'{MARKUP}"

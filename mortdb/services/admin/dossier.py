@@ -198,7 +198,7 @@ class _Folder:
 def _basis_files(known: Catalogue, version: Version, basis: BasisEntry) -> Iterator[tuple[str, bytes]]:
     # A published basis is in every dossier, and as a grid it takes a seventh of the room.
     as_grid = basis.published and not version.timeless
-    yield "rates.csv", rates_file(known, version.ref)
+    yield "rates.csv", rates_file(known, version.ref, layout="grid" if as_grid else "long")
     yield "recipe.toml", write_recipe(known.recipe(version.ref).plain()).encode()
     if basis.parameters.rows:
         yield "parameters.csv", _csv(basis.parameters)
