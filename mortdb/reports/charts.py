@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,7 +13,7 @@ from matplotlib.patches import Patch
 
 from mortdb.actuarial.annuities.comparison import q_change, shared_grid, shared_sexes
 from mortdb.actuarial.experience.experience import Ratio
-from mortdb.actuarial.terms import overlap, span_text, within
+from mortdb.actuarial.terms import Array, overlap, span_text, within
 from mortdb.reports import typeset as numbers
 from mortdb.reports.drawing import (
     BLUE,
@@ -26,19 +25,19 @@ from mortdb.reports.drawing import (
     NAVY,
     ORANGE,
     SEX_STYLES,
+    Entries,
     chart,
     legend,
     panels,
     ticks,
 )
-from mortdb.reports.review_content import SEX_NAMES, Review
-from mortdb.reports.scales import heat_maps, per_thousand, percent_ticks, round_up
+from mortdb.reports.review_content import SEX_NAMES, Review, Subject
+from mortdb.reports.scales import heat_maps, log_rates, percent_ticks, usual_size
 
 _OLDEST_DRAWN = 110
+_YEARS_OF_PAST, _YEARS_AVERAGED = 45, 5
 _FAN = {"95 % of paths": "#dcebf5", "80 %": "#b5d5ea", "50 %": "#86badc"}
 _MARKERS = "osD^vPX"
-
-Entries = list[tuple[Artist | tuple[Artist, ...], str]]
 
 
 def _styles(review: Review) -> dict[str, dict[str, Any]]:
@@ -72,7 +71,7 @@ def rates(review: Review) -> Markup:
                     q = table.q[: len(ages)]
                     axes.plot(ages, np.where(q > 0, q, np.nan), **styles[column.ref])
             axes.set(title=SEX_NAMES[sex], xlabel="Age")
-        per_thousand(figure, "Deaths in a year per 1,000 alive")
+        log_rates(figure.axes, "Deaths in a year per 1,000 alive")
         legend(figure, _entries(styles))
 
     return chart(draw, f"The probability of dying by age in {year}, {_named(review)}", 2.8)
@@ -107,15 +106,46 @@ def lifetimes(review: Review) -> Markup:
     return chart(draw, f"The remaining lifetime at {age} by calendar year, {_named(review)}", 3.1)
 
 
+def improvement(review: Review, subject: Subject) -> Markup:
+    """The yearly fall in μ. A single year of the past is mostly its winter, so five are averaged there."""
+    surface = review.column(subject.ref).surface
+    rates = next(iter(surface.values()))
+    last_fitted = next(iter(subject.fitted.fits.values())).years[-1] if subject.fitted else None
+    first = max(rates.years.start + 1, (last_fitted or review.terms.year) - _YEARS_OF_PAST)
+    years = range(first, max(review.projection.years.stop, first + 1))
+    ages = overlap(rates.ages, range(_OLDEST_DRAWN + 1)) or rates.ages
+    reach = _YEARS_AVERAGED // 2
+    ends = np.array(years)
+    starts = ends - 1
+    if last_fitted:
+        past = ends <= last_fitted
+        starts = np.where(past, np.maximum(starts - reach, rates.years.start), starts)
+        ends = np.where(past, np.minimum(ends + reach, last_fitted), ends)
+
+    def yearly_fall(mu: Array) -> Array:
+        before, after = (mu[: len(ages), rates.columns(when)] for when in (starts, ends))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.asarray(1 - (after / before) ** (1 / (ends - starts)))
+
+    maps = {SEX_NAMES[sex]: yearly_fall(surface[sex].mu) for sex in surface}
+
+    def draw(figure: Figure) -> None:
+        limit, write = usual_size(maps.values(), 0.02), percent_ticks(sign=True)
+        heat_maps(figure, maps, ages, years, limit, "Yearly improvement", write, high_is_blue=True)
+        if last_fitted and last_fitted in years:
+            for axes in figure.axes[: len(maps)]:
+                axes.axvline(last_fitted + 0.5, color=INK, linewidth=0.8)
+
+    return chart(draw, f"Heat map of the yearly improvement by age and year, {subject.ref}", 2.9)
+
+
 def change_map(review: Review, ref: str) -> Markup:
     before, after = review.column(review.baseline).surface, review.column(ref).surface
     ages, years = shared_grid(before, after)
     drawn = overlap(ages, range(_OLDEST_DRAWN + 1)) or ages, overlap(years, review.projection.years) or years
     window = within(drawn[0], ages), within(drawn[1], years)
     maps = {SEX_NAMES[sex]: q_change(before, after, sex)[window] for sex in shared_sexes(before, after)}
-    # A few extreme cells must not wash out the rest.
-    usual = float(np.quantile(np.abs(np.nan_to_num([*maps.values()])), 0.95))
-    limit = min(round_up(max(usual, 0.01)), 1.0)
+    limit = usual_size(maps.values(), 0.01)
 
     def draw(figure: Figure) -> None:
         write = percent_ticks(sign=True)

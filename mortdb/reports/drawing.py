@@ -12,13 +12,13 @@ from markupsafe import Markup, escape
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 INK, NAVY, MUTED, GREY, RULE = "#1b2733", "#12395b", "#5a6775", "#8793a0", "#e3e7ec"
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, ORANGE = "#0072b2", "#d55e00"
+BLUE, ORANGE, BAND = "#0072b2", "#d55e00", "#cfe3f1"
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 # Lines differ in dash as well, for a printer without colour.
 DASHES = ("-", (0, (5, 2)), (0, (1, 1.4)), (0, (6, 1.5, 1, 1.5)))
@@ -30,6 +30,9 @@ SEX_STYLES: dict[str, dict[str, Any]] = {
 DIVERGING = LinearSegmentedColormap.from_list(
     "mortdb", ["#08467a", "#5aa2d0", "#f7f7f5", "#f0a05a", "#9c3d00"]
 ).with_extremes(bad="#b9c0c8")
+_EARLY_TO_LATE = LinearSegmentedColormap.from_list("time", ["#e69f00", "#009e73", BLUE, "#1b1b4b"])
+
+Entries = list[tuple[Artist | tuple[Artist, ...], str]]
 
 # In inches: the width of the text on A4.
 WIDTH = 7.2
@@ -151,6 +154,13 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist | tuple[Artist, ...], 
         shrink = before / figure.get_figheight()
         axes.set_position((left, bottom * shrink, width, height * shrink))
     figure.legend(handles, labels, loc="upper left", ncols=columns, borderaxespad=0, columnspacing=1.0)
+
+
+def in_order(count: int) -> list[str]:
+    """Colours for things that follow on each other. They darken, so the order shows in grey too."""
+    if count == 1:
+        return [BLUE]
+    return [to_hex(_EARLY_TO_LATE(place / (count - 1))) for place in range(count)]
 
 
 def ticks(write: Callable[[float], str]) -> FuncFormatter:

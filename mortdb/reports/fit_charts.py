@@ -7,13 +7,27 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
+from mortdb.actuarial.models.kalman.judgement import birth_year_effects
 from mortdb.actuarial.terms import LAST_AGE, span_text
 from mortdb.reports import typeset as numbers
-from mortdb.reports.drawing import BLUE, GREY, SEX_STYLES, chart, legend, panels
+from mortdb.reports.drawing import (
+    BAND,
+    BLUE,
+    DASHES,
+    GREY,
+    INK,
+    ORANGE,
+    SEX_STYLES,
+    Entries,
+    chart,
+    legend,
+    panels,
+)
 from mortdb.reports.fit_view import FitView
 from mortdb.reports.review_content import SEX_NAMES
-from mortdb.reports.scales import heat_maps, per_thousand
+from mortdb.reports.scales import Z_95, heat_maps, log_rates, percent_ticks
 
 # A parameter's symbol and meaning, by its name less any number.
 _PARAMETERS = {
@@ -25,6 +39,9 @@ _PARAMETERS = {
     "gamma": ("γ", "cohort effect"),
     "delta": ("δ", "yearly change"),
     "improvement": ("R", "yearly improvement"),
+    "a": ("a", "log hazard in the last year"),
+    "r": ("r", "temporary improvement in the last year"),
+    "log_hazard": ("θ", "log hazard"),
 }
 _LATE_AND_EARLY: list[dict[str, Any]] = [{"color": BLUE, "zorder": 3}, {"color": GREY, "zorder": 2}]
 _SUBSCRIPTS = str.maketrans("123", "₁₂₃")
@@ -41,7 +58,7 @@ def observed_and_fitted(view: FitView, ref: str) -> Markup:
                 )
                 (entries[f"Fitted {span_text(years)}"],) = axes.plot(view.ages, fitted, lw=1.1, **look)
             axes.set(title=SEX_NAMES[sex], xlabel="Age")
-        per_thousand(figure, "Deaths per 1,000 years lived" if view.by_lives else "Per 1,000 exposed")
+        log_rates(figure.axes, "Deaths per 1,000 years lived" if view.by_lives else "Per 1,000 exposed")
         legend(figure, [(line, name) for name, line in entries.items()])
 
     return chart(draw, f"Observed and fitted death rates by age, {ref}", 3.0)
@@ -73,12 +90,38 @@ def parameters(view: FitView, ref: str) -> Markup:
                 positions = np.array(parameter.positions)
                 marker = "o" if len(positions) == 1 else ""
                 axes.plot(positions, parameter.values, linewidth=1.2, marker=marker, **SEX_STYLES[sex])
+                if view.has_bands and parameter.std_errors is not None:
+                    reach, colour = Z_95 * parameter.std_errors, SEX_STYLES[sex]["color"]
+                    low, high = parameter.values - reach, parameter.values + reach
+                    axes.fill_between(positions, low, high, color=colour, alpha=0.15, linewidth=0)
             along = "Age" if positions.max() <= LAST_AGE else "Year of birth" if "gamma" in name else "Year"
             axes.set(title=_title(name), xlabel=along)
-            axes.locator_params(axis="x", nbins=4)
+            axes.locator_params(axis="x", nbins=4 if columns == 3 else 6)
         legend(figure, [(Line2D([], [], **SEX_STYLES[sex]), SEX_NAMES[sex]) for sex in view.cells])
 
     return chart(draw, f"The fitted parameters, {ref}", 0.2 + 2.05 * -(-len(curves) // columns))
+
+
+def birth_years(view: FitView, ref: str) -> Markup:
+    effects = birth_year_effects(view.fitted)
+
+    def draw(figure: Figure) -> None:
+        made = panels(figure, len(view.cells), left=0.65)
+        for axes, sex in zip(made, view.cells, strict=True):
+            of_sex = [effect for effect in effects if effect.sex == sex]
+            born, full = [effect.birth_year for effect in of_sex], np.array([e.full for e in of_sex])
+            spread = np.exp(Z_95 * np.array([effect.std_error or 0 for effect in of_sex]))
+            axes.fill_between(born, (1 + full) / spread - 1, (1 + full) * spread - 1, color=BAND, linewidth=0)
+            (in_full,) = axes.plot(born, full, color=BLUE, linewidth=1.2)
+            (faded,) = axes.plot(born, [e.at_age for e in of_sex], color=ORANGE, lw=1, linestyle=DASHES[1])
+            axes.axhline(0, color=INK, linewidth=0.7)
+            axes.set(title=SEX_NAMES[sex], xlabel="Year of birth")
+        made[0].set_ylabel("Against the smooth table")
+        made[0].yaxis.set_major_formatter(percent_ticks(sign=True))
+        entries: Entries = [(in_full, "In full"), (faded, "Faded, as last fitted")]
+        legend(figure, [*entries, (Patch(color=BAND), "95 % band")] if view.by_lives else entries)
+
+    return chart(draw, f"The effect of each birth year, {ref}", 2.7)
 
 
 def _title(name: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortdb.actuarial.models.kalman.judgement import has_long_term_rate
 from mortdb.actuarial.models.model import Fitted, Parameter
 from mortdb.actuarial.poisson import unit_deviances
 from mortdb.actuarial.terms import Array, overlap, within
@@ -14,6 +15,8 @@ from mortdb.reports.review_content import SEX_NAMES
 
 # Years are pooled until the mean age has about this many deaths, so that the points show a curve.
 _ENOUGH_DEATHS = 50
+# The models that smooth, with the curves to draw. Their others repeat these, or have a chart of their own.
+_SMOOTHERS = {"kalman-apc": ("a", "r"), "whittaker-henderson": ("log_hazard",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class FitView:
 
     @classmethod
     def of(cls, fitted: Fitted) -> "FitView":
-        found = {}
+        by_sex = {}
         for sex, fit in sorted(fitted.fits.items()):
             cells, rates = fitted.cells[sex], fitted.model.project(fit, fitted.settings)
             ages = overlap(overlap(cells.ages, rates.ages), cells.observations.single_ages)
@@ -48,20 +51,20 @@ class FitView:
             hazard = rates.expected_hazard(ages, years, cells.age_basis)
             used = cells.used[window] & np.isfinite(hazard)
             exposure = cells.exposure[window] * used
-            found[sex] = FittedCells(
+            by_sex[sex] = FittedCells(
                 exposure, cells.deaths[window] * used, exposure * np.where(used, hazard, 0)
             )
-        return cls(fitted, ages, years, found, rates.timeless, cells.weight == "lives")
+        return cls(fitted, ages, years, by_sex, rates.timeless, cells.weight == "lives")
 
     def residuals(self, sex: str) -> Array:
         """Deviance residuals; for amounts, observed over fitted less 1. NaN in a cell that is not used."""
-        own = self.cells[sex]
-        used = own.expected > 0
-        expected = np.where(used, own.expected, 1.0)
+        cells = self.cells[sex]
+        used = cells.expected > 0
+        expected = np.where(used, cells.expected, 1.0)
         if not self.by_lives:
-            return np.where(used, own.deaths / expected - 1, np.nan)
-        size = np.sqrt(unit_deviances(own.deaths, expected))
-        return np.where(used, np.sign(own.deaths - expected) * size, np.nan)
+            return np.where(used, cells.deaths / expected - 1, np.nan)
+        size = np.sqrt(unit_deviances(cells.deaths, expected))
+        return np.where(used, np.sign(cells.deaths - expected) * size, np.nan)
 
     def outside(self, *sexes: str) -> float | None:
         """The share of the residuals beyond ±2; by default of all sexes."""
@@ -83,41 +86,59 @@ class FitView:
     @property
     def periods(self) -> list[range]:
         """The last fitted years and the first; all of them together where the model has no trend."""
-        used = np.flatnonzero(np.any([own.exposure.any(axis=0) for own in self.cells.values()], axis=0))
+        used = np.flatnonzero(np.any([cells.exposure.any(axis=0) for cells in self.cells.values()], axis=0))
         years = self.years[used[0] : used[-1] + 1] if used.size else self.years
         if self.timeless or len(years) < 2:
             return [years]
-        fewest = min(float(own.deaths.mean()) for own in self.cells.values())
+        fewest = min(float(cells.deaths.mean()) for cells in self.cells.values())
         wanted = math.ceil(_ENOUGH_DEATHS / max(fewest, 1)) if self.by_lives else 5
         width = min(wanted, len(years) // 2)
         return [years[-width:], years[:width]]
 
     def pooled(self, sex: str, years: range) -> tuple[Array, Array]:
         """Observed and fitted deaths over exposure by age. NaN where a log scale has no place for them."""
-        own, columns = self.cells[sex], within(years, self.years)
-        exposure = own.exposure[:, columns].sum(axis=1)
+        cells, columns = self.cells[sex], within(years, self.years)
+        exposure = cells.exposure[:, columns].sum(axis=1)
 
         def rate(deaths: Array) -> Array:
             total = deaths[:, columns].sum(axis=1)
             return np.asarray(np.divide(total, exposure, out=np.full(len(total), np.nan), where=total > 0))
 
-        return rate(own.deaths), rate(own.expected)
+        return rate(cells.deaths), rate(cells.expected)
 
     @property
     def curves(self) -> dict[str, dict[str, Parameter]]:
         """The parameters by age, year or birth year. Of a level for each year, only the last is kept."""
-        found = self._parameters(single=False)
-        earlier = sorted(name for name in found if name.removeprefix("level_").isdigit())[:-1]
-        return {name: own for name, own in found.items() if name not in earlier}
+        curves = self._parameters(single=False)
+        if chosen := _SMOOTHERS.get(self.fitted.name):
+            return {name: curves[name] for name in chosen}
+        earlier = sorted(name for name in curves if name.removeprefix("level_").isdigit())[:-1]
+        return {name: by_sex for name, by_sex in curves.items() if name not in earlier}
+
+    @property
+    def smooths(self) -> bool:
+        """Whether its number of parameters is an effective one."""
+        return self.fitted.name in _SMOOTHERS
+
+    @property
+    def has_bands(self) -> bool:
+        parameters = (parameter for by_sex in self.curves.values() for parameter in by_sex.values())
+        return self.smooths and all(parameter.std_errors is not None for parameter in parameters)
+
+    @property
+    def has_birth_years(self) -> bool:
+        return has_long_term_rate(self.fitted)
 
     @property
     def singles(self) -> dict[str, dict[str, Parameter]]:
-        return self._parameters(single=True)
+        """The long-term rate is a judgement, and has a section of its own."""
+        singles = self._parameters(single=True)
+        return {name: by_sex for name, by_sex in singles.items() if name != "long_term_rate"}
 
     def _parameters(self, single: bool) -> dict[str, dict[str, Parameter]]:
-        found: dict[str, dict[str, Parameter]] = {}
+        by_name: dict[str, dict[str, Parameter]] = {}
         for sex, fit in sorted(self.fitted.fits.items()):
             for name, parameter in sorted(fit.parameters.items()):
                 if (parameter.positions is None) == single:
-                    found.setdefault(name, {})[sex] = parameter
-        return found
+                    by_name.setdefault(name, {})[sex] = parameter
+        return by_name

@@ -7,8 +7,8 @@ from markupsafe import Markup
 
 from mortdb.actuarial.annuities.comparison import compare_measures
 from mortdb.actuarial.recipes.attribution import JOINED
-from mortdb.actuarial.terms import span_text
-from mortdb.reports import charts, fit_charts
+from mortdb.actuarial.terms import span_text, spans_text
+from mortdb.reports import charts, fit_charts, step_charts
 from mortdb.reports.fit_view import FitView
 from mortdb.reports.page import part, render
 from mortdb.reports.review_content import SEX_NAMES, Review, SetReview, ShownVersion, ValuedAt, sexes_of
@@ -55,9 +55,11 @@ def _chapter(review: Review, prefix: str) -> Markup:
         fits={subject.ref: FitView.of(subject.fitted) for subject in with_fit if subject.fitted},
         charts=charts,
         fit_charts=fit_charts,
+        step_charts=step_charts,
         causes=_causes,
         sex_names=SEX_NAMES,
         span=span_text,
+        spans=spans_text,
     )
 
 

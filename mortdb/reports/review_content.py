@@ -13,6 +13,7 @@ from mortdb.actuarial.models.model import Fitted
 from mortdb.actuarial.models.window import Window
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.uncertainty.simulation import Bands, Simulation
+from mortdb.reports.step_content import RateJudgement, ShownSteps
 
 SEX_NAMES = {"female": "Women", "male": "Men", "unisex": "Unisex", "all": "All"}
 # The ends of the fan's central intervals of 95 %, 80 % and 50 %.
@@ -50,7 +51,9 @@ class Subject:
     fitted: Fitted | None = None
     window: Window | None = None
     steps: Sequence[str] = ()
-    datasets: Sequence[str] = ()
+    judgement: RateJudgement | None = None
+    shown: ShownSteps = field(default_factory=ShownSteps)
+    flows: Sequence[Finding] = ()
     watches: Sequence[Mapping[str, Any]] = ()
 
 

@@ -1,26 +1,31 @@
 """Scales that several charts use: rates on a log axis, and colours around zero."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from mortdb.actuarial.terms import Array
 from mortdb.reports.drawing import DIVERGING, WIDTH, panels, ticks
 
+Z_95 = 1.959964
 
-def per_thousand(figure: Figure, label: str) -> None:
-    """Put the rates of all panels on one log scale. Call it once they are drawn."""
-    axes = figure.axes[0]
-    low, high = min(own.dataLim.y0 for own in figure.axes), max(own.dataLim.y1 for own in figure.axes)
+
+def log_rates(made: Sequence[Axes], label: str) -> None:
+    """Put the rates of these panels on one log scale, per thousand. Call it once they are drawn."""
+    low, high = min(axes.dataLim.y0 for axes in made), max(axes.dataLim.y1 for axes in made)
     low, high = (low, high) if 0 < low <= high else (1e-4, 1)
-    axes.set_ylim(low / 1.3, high * 1.3)
-    axes.set(yscale="log", ylabel=label)
-    axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5), numticks=12))
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.yaxis.set_major_formatter(ticks(lambda rate: f"{rate * 1000:,g}"))
+    for axes in made:
+        axes.set_ylim(low / 1.3, high * 1.3)
+    for axes in made:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5), numticks=12))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(ticks(lambda rate: f"{rate * 1000:,g}"))
+    made[0].set_ylabel(label)
 
 
 def percent_ticks(sign: bool) -> FuncFormatter:
@@ -39,6 +44,12 @@ def round_up(size: float) -> float:
     return next(step * unit for step in (1, 2, 4, 6, 10) if step * unit >= size * (1 - 1e-9))
 
 
+def usual_size(maps: Iterable[Array], least: float) -> float:
+    """A round limit for a heat map, such that a few extreme cells do not wash out the rest."""
+    sizes = np.abs(np.concatenate([values[np.isfinite(values)] for values in maps]))
+    return min(round_up(max(float(np.quantile(sizes, 0.95)) if sizes.size else 0, least)), 1.0)
+
+
 def heat_maps(
     figure: Figure,
     maps: Mapping[str, Array],
@@ -47,9 +58,12 @@ def heat_maps(
     limit: float,
     label: str,
     write: Callable[[float], str],
+    *,
+    high_is_blue: bool = False,
 ) -> None:
     """A panel of ages by years for each title, and one key from −limit to limit. NaN is grey."""
-    look = {"cmap": DIVERGING, "vmin": -limit, "vmax": limit, "origin": "lower", "aspect": "auto"}
+    colours = DIVERGING.reversed() if high_is_blue else DIVERGING
+    look = {"cmap": colours, "vmin": -limit, "vmax": limit, "origin": "lower", "aspect": "auto"}
     extent = (years.start - 0.5, years.stop - 0.5, ages.start - 0.5, ages.stop - 0.5)
     made = panels(figure, len(maps), right=0.95, top=0.25)
     for axes, (title, values) in zip(made, maps.items(), strict=True):

@@ -39,7 +39,12 @@ def with_commands(message: str) -> Markup:
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
 
 
+def betas(hypothesis: str) -> str:
+    """`beta2=beta3=0` as `β₂ = β₃ = 0`."""
+    return hypothesis.replace("beta", "β").translate(str.maketrans("123", "₁₂₃")).replace("=", " = ")
+
+
 FILTERS: dict[str, Callable[..., str]] = {
     write.__name__: write
     for write in (number, signed, percent, stated_percent, change, amount, short, significant, moment)
-} | {"with_commands": with_commands}
+} | {"with_commands": with_commands, "betas": betas}

@@ -87,7 +87,7 @@ def test_the_security_policy_would_stop_a_script_that_got_in(browser, page):
 def test_every_chart_is_drawn_with_all_its_labels_inside(browser, page):
     browser.visit(page)
     heights = browser.evaluate("[...document.querySelectorAll('svg.chart')].map(svg => svg.clientHeight)")
-    assert len(heights) == 9
+    assert len(heights) == 10
     assert min(heights) > 150
     assert browser.evaluate(CUT_LABELS) == []
     browser.visit(altered(page, ">Whole change<", f">{'Long ' * 20}<"))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mortdb._formatting import percent
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.fitting.law_fits import fit_makeham
 from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, integer, number, setting
@@ -180,13 +181,11 @@ def _by_decade(surface: Surface, settings: DecadeSettings, context: StepContext)
     for sex, rates in surface.items():
         fits = {}
         for decade in decades:
-            in_decade = overlap(range(decade, decade + 10), born)
+            in_decade = _born(decade, settings, context.inputs)
             used_from = ages.start if decade == decades[-1] else max(ages.start, first_year - decade - 9)
             with at(f"{sex}, born {span_text(in_decade)}"):
-                weights = _weights(sex, in_decade, settings, context)
-                fits[decade] = _fit(
-                    rates, ages, in_decade, weights if weights.any() else weights + 1, settings, used_from
-                )
+                weights = _some(_weights(sex, in_decade, settings, context.inputs))
+                fits[decade] = _fit(rates, ages, in_decade, weights, settings, used_from)
         _report(sex, fits, context)
         laws[sex] = law_rates({decade: fit.law for decade, fit in fits.items()}, ages.start, years)
     context.notes.append(
@@ -195,23 +194,48 @@ def _by_decade(surface: Surface, settings: DecadeSettings, context: StepContext)
     return laws
 
 
-def _weights(sex: str, born: range, settings: _CohortSettings, context: StepContext) -> Array:
+def _weights(sex: str, born: range, settings: _CohortSettings, inputs: Inputs) -> Array:
     if settings.data is None:
         return np.ones(len(born))
     with at(settings.data):
-        return _insured(context.inputs.dataset(settings.data), sex, settings.years, born)
+        return _insured(inputs.dataset(settings.data), sex, settings.years, born)
+
+
+def _some(weights: Array) -> Array:
+    """A decade in which nobody is insured weights its birth years alike."""
+    return weights if weights.any() else np.ones(len(weights))
+
+
+def _born(decade: int | None, settings: _CohortSettings, inputs: Inputs) -> range:
+    """The birth years of a decade's law, or with no decade of the one law for a whole portfolio."""
+    if decade is not None:
+        years = range(decade, decade + 10)
+        return overlap(years, parse_span(settings.born, "born")) if settings.born else years
+    if settings.born:
+        return parse_span(settings.born, "born")
+    portfolio = inputs.dataset(str(settings.data))
+    return range(portfolio.years.start - portfolio.ages.stop, portfolio.years.stop)
+
+
+def replaced_cohort(
+    rates: Rates, sex: str, decade: int | None, settings: _CohortSettings, inputs: Inputs
+) -> tuple[range, Array]:
+    """The ages at which a law was fitted to these rates, and the mean cohort's q there."""
+    born = _born(decade, settings, inputs)
+    weights = _some(_weights(sex, born, settings, inputs))
+    ages, _, q = _mean_cohort(rates, _ages(rates, settings), born, weights)
+    return ages, q[: len(ages)]
 
 
 def _neutral(surface: Surface, settings: NeutralSettings, context: StepContext) -> Surface:
     portfolio = context.inputs.dataset(settings.data)
-    everyone = range(portfolio.years.start - portfolio.ages.stop, portfolio.years.stop)
-    born = parse_span(settings.born, "born") if settings.born else everyone
+    born = _born(None, settings, context.inputs)
     if portfolio.weight != "lives":
         context.notes.append(f"The birth years are weighted by the amounts in {settings.data}, not by lives.")
     fits = {}
     for sex, rates in surface.items():
         with at(sex):
-            if not (weights := _weights(sex, born, settings, context)).any():
+            if not (weights := _weights(sex, born, settings, context.inputs)).any():
                 raise InputError(
                     f"{settings.data} has nobody born in {span_text(born)}. Choose other birth years."
                 )

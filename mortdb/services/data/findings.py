@@ -1,7 +1,7 @@
 """The findings on the data behind a recipe, and which of them stop a job from proposing."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from mortdb.actuarial.data.checks import KINDS, check
 from mortdb.actuarial.data.observations import Block
@@ -10,56 +10,54 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.services.catalogue import Catalogue
-from mortdb.storage import datasets
 from mortdb.storage.findings import load_findings
 
+# Members join and leave any portfolio, so this says nothing against a version.
+_FLOW = "flow-ratio"
 
-@dataclass(frozen=True)
-class RecipeFinding:
-    data: str
-    kind: str
-    message: str
-    blocks: bool
+
+def in_files(catalogue: Catalogue, ref: str) -> list[Finding]:
+    """What the readers found in a dataset's files, as against what the checks find in its figures."""
+    with catalogue.reading() as connection:
+        stored = load_findings(connection, catalogue.dataset(ref).event_id)
+    return [finding for finding in stored if finding.kind not in KINDS]
 
 
 def data_findings(catalogue: Catalogue, recipe: Recipe) -> list[Finding]:
     """What the readers found in a pinned recipe's datasets, and the checks in the cells that it reads."""
-    located: list[tuple[str, Finding]] = []
-    for ref in recipe.references()[0]:
-        with catalogue.reading() as connection:
-            stored = load_findings(connection, catalogue.dataset(ref).event_id)
-        located += [(ref, finding) for finding in stored if finding.kind not in KINDS]
+    located = [(ref, finding) for ref in recipe.references()[0] for finding in in_files(catalogue, ref)]
     if isinstance(recipe.source, ModelSource):
         ref = recipe.source.window.data
-        closed = not _from_records(catalogue, ref)
-        fitted = _in_fitted_cells(catalogue, recipe.source)
-        located += [(ref, finding) for finding in fitted if closed or finding.kind != "flow-ratio"]
+        located += [(ref, finding) for finding in _in_fitted_cells(catalogue, recipe.source)]
     for step in recipe.steps:
         if deaths := deaths_read(step.settings, catalogue.observations):
             ref = step.settings.data
             findings = _left_in(check(catalogue.observations(ref), None, deaths.years), deaths.left_out)
-            # Members join and leave a portfolio, so its flows say nothing.
-            located += [(ref, finding) for finding in findings if finding.kind != "flow-ratio"]
+            located += [(ref, finding) for finding in findings]
     return [
         replace(finding, place=f"{ref}, {finding.place}" if finding.place else ref)
         for ref, finding in located
+        if finding.kind != _FLOW
     ]
 
 
-def recipe_findings(catalogue: Catalogue, recipe: Recipe) -> list[RecipeFinding]:
-    """Check the cells that a pinned recipe fits, and the whole of any other dataset that it reads.
+def flow_findings(catalogue: Catalogue, recipe: Recipe) -> list[Finding]:
+    """Where people join or leave the fitted cells other than by death."""
+    if not isinstance(recipe.source, ModelSource):
+        return []
+    return [finding for finding in _in_fitted_cells(catalogue, recipe.source) if finding.kind == _FLOW]
 
-    A gap in the fitted cells blocks, and so does an incomplete last year. Cells that are left out do not.
-    """
-    found = []
-    source = recipe.source
+
+def blocking_faults(catalogue: Catalogue, recipe: Recipe) -> list[str]:
+    """A gap in the cells that a pinned recipe fits, or an incomplete last year in any of its datasets."""
+    faults, source = [], recipe.source
     for ref in recipe.references()[0]:
         if isinstance(source, ModelSource) and source.window.data == ref:
             findings, blocking = list(_in_fitted_cells(catalogue, source)), {"gap", "incomplete-year"}
         else:
             findings, blocking = check(catalogue.observations(ref)), {"incomplete-year"}
-        found += [RecipeFinding(ref, f.kind, f.text, f.kind in blocking) for f in findings]
-    return found
+        faults += [f"{ref}: {finding.text}" for finding in findings if finding.kind in blocking]
+    return faults
 
 
 def _in_fitted_cells(catalogue: Catalogue, source: ModelSource) -> Iterator[Finding]:
@@ -78,9 +76,3 @@ def _left_in(findings: list[Finding], left_out: Sequence[Block]) -> Iterator[Fin
     for finding in findings:
         if not finding.cells or not all(is_left_out(*cell) for cell in finding.cells):
             yield finding
-
-
-def _from_records(catalogue: Catalogue, ref: str) -> bool:
-    with catalogue.reading() as connection:
-        files = datasets.source_files(connection, catalogue.dataset(ref).event_id)
-    return any(role == "records" for role, _, _ in files)

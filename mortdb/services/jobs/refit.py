@@ -25,7 +25,7 @@ from mortdb.services.bases.building import Prepared, compute, prepare, store_ver
 from mortdb.services.bases.rebuilding import rebuild_versions, stale_versions
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import valuation
-from mortdb.services.data.findings import recipe_findings
+from mortdb.services.data.findings import blocking_faults
 from mortdb.services.jobs.fresh_data import refresh
 from mortdb.services.jobs.job_options import JobOptions
 from mortdb.services.jobs.schedule import effective_date
@@ -100,7 +100,11 @@ class _Run:
             result = self._propose(version)
         page = pages / f"{version.basis}-{version.version}.html"
         with at(f"{result.message} Its review page was not written"):
-            report(self.session, version.ref, against=None if size is None else against, output=page)
+            if basis_set := waiting_set(Catalogue(self.session), version):
+                page = pages / f"set-{basis_set.name}-{basis_set.version}.html"
+                report(self.session, basis_set.ref, as_set=True, output=page)
+            else:
+                report(self.session, version.ref, against=None if size is None else against, output=page)
         return replace(result, review_page=str(page))
 
     def _draft(self) -> Version:
@@ -156,9 +160,7 @@ class _Run:
 
     def _blocks(self, against: str | None) -> list[str]:
         catalogue, recipe = self.prepared.catalogue, self.prepared.recipe
-        blocks = [
-            f"{found.data}: {found.message}" for found in recipe_findings(catalogue, recipe) if found.blocks
-        ]
+        blocks = blocking_faults(catalogue, recipe)
         # An old file put back in the folder would otherwise be proposed as news.
         before = catalogue.recipe(against).references()[0] if against else []
         for old, new in product(

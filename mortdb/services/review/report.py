@@ -73,7 +73,8 @@ def report(
     `as_set` picks the set where a basis has the same name. `data` is the dataset for actual against expected
     deaths. The other terms are those of `diff`.
     """
-    require_html(output, "review.html")
+    if Path(output).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f'The page is HTML, and "{output}" is not named so. Give -o review.html, say.')
     catalogue = Catalogue(session)
     value = partial(
         valuation,
@@ -121,11 +122,6 @@ def page_of(catalogue: Catalogue, subject: Version | BasisSet) -> ReviewPage:
         review = _versions_review(catalogue, [subject], _Asked())
     doubts = review.doubts
     return ReviewPage(_drawn(review), (*doubts.findings, *doubts.unstored) if doubts else ())
-
-
-def require_html(output: str | Path, example: str) -> None:
-    if Path(output).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f'The page is HTML, and "{output}" is not named so. Give -o {example}, say.')
 
 
 def _drawn(review: Review | SetReview) -> bytes:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
 from mortdb.actuarial.annuities.comparison import grid, shared_sexes
+from mortdb.actuarial.models.kalman.judgement import has_long_term_rate
 from mortdb.actuarial.recipes.given import nearest_notes
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
 from mortdb.errors import InputError, at
@@ -12,8 +13,10 @@ from mortdb.services.approval.history import version_record
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.diff import compare_versions
 from mortdb.services.comparison.valuation import Valuation
+from mortdb.services.data.findings import flow_findings
 from mortdb.services.experience.monitoring import watch
 from mortdb.services.review.report_evidence import deaths, projection
+from mortdb.services.review.report_steps import rate_judgement, shown_steps
 from mortdb.services.selection import unfolded
 from mortdb.storage import decisions
 from mortdb.storage.versions import Version
@@ -89,7 +92,7 @@ def gather(
     refs = rated_refs(catalogue, shown, baseline)
     terms = terms.covering(catalogue, refs)
     columns = [terms.column(catalogue, ref) for ref in refs]
-    subjects = [_subject(catalogue, seen, version, baseline, terms) for version in shown]
+    subjects = [_subject(catalogue, seen, version, baseline, terms, source_under) for version in shown]
     compared = deaths(catalogue if terms.data else seen, subjects, columns, terms.data)
     simulated = [catalogue.version(ref).simulated for ref in refs]
     if compared.data:
@@ -110,7 +113,12 @@ def gather(
 
 
 def _subject(
-    catalogue: Catalogue, seen: Catalogue, version: Version, baseline: str | None, terms: PageTerms
+    catalogue: Catalogue,
+    seen: Catalogue,
+    version: Version,
+    baseline: str | None,
+    terms: PageTerms,
+    source_under: str | None,
 ) -> Subject:
     ref, history = version.ref, catalogue.history(version.basis)
     subject = Subject(ref, version_record(catalogue, ref))
@@ -127,12 +135,17 @@ def _subject(
         diff = compare_versions(catalogue, baseline, ref, valuation, terms.capital)
         subject = replace(subject, diff=vars(diff))
     origin, recipe = unfolded(catalogue, ref)
+    fitted = catalogue.fitted(origin)
+    if fitted and has_long_term_rate(fitted) and not source_under:
+        valuation = replace(terms.valuation, sexes=sexes or sorted(catalogue.surface(ref)))
+        subject = replace(subject, judgement=rate_judgement(catalogue, ref, fitted, valuation))
     return replace(
         subject,
         origin=origin,
-        fitted=catalogue.fitted(origin),
+        fitted=fitted,
         window=recipe.source.window if isinstance(recipe.source, ModelSource) else None,
         steps=[step.name for step in recipe.steps],
-        datasets=recipe.references()[0],
+        shown=shown_steps(catalogue, ref, source_under),
+        flows=[] if source_under else flow_findings(catalogue, recipe),
         watches=[asdict(limit) for limit in watch(seen, ref)],
     )

@@ -1,6 +1,5 @@
 """What the review page says, for each kind of version. tests/reports has its charts and the browser."""
 
-import html
 import re
 from dataclasses import replace
 
@@ -10,7 +9,6 @@ import pytest
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.uncertainty.simulation import stochastic_models
 from mortdb.errors import InputError, NotFoundError
-from mortdb.reports import charts, fit_charts
 from mortdb.services.approval.decisions import approve, propose, reject, retire
 from mortdb.services.approval.history import add_note, show_basis
 from mortdb.services.bases.building import build, fit
@@ -19,32 +17,6 @@ from mortdb.services.data.datasets import store_dataset
 from mortdb.services.review.report import report
 from tests import simulated
 from tests.support import populations
-
-
-class Page:
-    def __init__(self, result, source):
-        self.against, self.source = result.against, source
-        self.sections = {
-            name: " ".join(html.unescape(re.sub(r"<svg.*?</svg>|<[^>]*>", " ", body, flags=re.S)).split())
-            for name, body in re.findall(r'<section id="(\w+)">(.*?)</section>', source, flags=re.S)
-        }
-
-    def __getitem__(self, name):
-        return self.sections[name]
-
-
-@pytest.fixture
-def page(tmp_path, monkeypatch):
-    """Write a page and read it. Drawing takes most of the time, so it is done only where `drawn` asks."""
-
-    def write(session, *refs, drawn=False, **options):
-        with monkeypatch.context() as patch:
-            for module in () if drawn else (charts, fit_charts):
-                patch.setattr(module, "chart", lambda draw, label, height: "")
-            result = report(session, *refs, output=tmp_path / "review.html", **options)
-        return Page(result, (tmp_path / "review.html").read_text("utf-8"))
-
-    return write
 
 
 @pytest.fixture
@@ -126,7 +98,7 @@ def test_the_decision_follows_the_record(sqlite_site, page):
 
 def test_a_published_basis_has_no_fit_and_says_why_it_has_no_fan_or_deaths(sqlite_session, page):
     own = page(sqlite_session, "m90", drawn=True)
-    assert " ".join(own.sections) == "decision impact projection experience lineage approvals"
+    assert " ".join(own.sections) == "decision impact laws projection experience lineage approvals"
     assert "There is no fan: a table or law does not say" in own["projection"]
     assert "--data adds them" in own["experience"]
     assert "simulated" not in own.source.lower()
