@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import secrets
 import shutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -127,7 +126,7 @@ def _is_untouched(folder: Path, kind: str) -> bool:
 
 
 def _put_in_place(target: Path, files: Mapping[str, bytes]) -> None:
-    token = secrets.token_hex(8)
+    token = os.urandom(8).hex()
     partial, older = (target.with_name(f".mortdb-{token}.{ending}") for ending in ("partial", "older"))
     try:
         for name, data in files.items():

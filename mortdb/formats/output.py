@@ -1,7 +1,6 @@
 """Writing a file so that it is either complete or untouched, and its text stays text."""
 
 import os
-import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -37,7 +36,7 @@ def as_text(cell: str) -> str:
 
 
 def _replace(target: Path, data: bytes) -> None:
-    partial = target.with_name(f".mortdb-{secrets.token_hex(8)}.partial")
+    partial = target.with_name(f".mortdb-{os.urandom(8).hex()}.partial")
     try:
         with partial.open("xb") as file:
             if target.exists():

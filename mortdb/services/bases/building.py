@@ -113,8 +113,9 @@ def prepare(
 
 def _without_folders(options: dict[str, Any]) -> dict[str, Any]:
     """The record names files, and not where on somebody's machine they lay."""
-    if "improvement" in options:
-        options["improvement"] = Path(options["improvement"]).name
+    for name in ("improvement", "profile"):
+        if name in options:
+            options[name] = Path(options[name]).name
     if "more_files" in options:
         options["more_files"] = [Path(file).name for file in options["more_files"]]
     return options
