@@ -145,8 +145,10 @@ def panels(
 
 def legend(figure: Figure, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]]) -> None:
     """A key along the top of the figure, which grows if the key needs more than one line."""
-    handles, labels = zip(*entries, strict=True)
-    columns = max(1, min(len(labels), 118 // (max(map(len, labels)) + 7)))
+    columns = max(1, min(len(entries), 118 // (max(len(label) for _, label in entries) + 7)))
+    # Matplotlib fills a column at a time, and a key is read by rows.
+    by_column = [entry for column in range(columns) for entry in entries[column::columns]]
+    handles, labels = zip(*by_column, strict=True)
     before = figure.get_figheight()
     figure.set_figheight(before + 0.17 * (-(-len(labels) // columns) - 1))
     for axes in figure.axes:

@@ -75,7 +75,8 @@ class FitView:
     @property
     def notes(self) -> dict[str, list[str]]:
         """The fit's notes by whom they are about. Those that hold for every sex have no name."""
-        fits, by_whom = self.fitted.fits, defaultdict(list)
+        fits = self.fitted.fits
+        by_whom: dict[str, list[str]] = defaultdict(list)
         for sex, fit in sorted(fits.items()):
             for note in fit.notes:
                 whose = "" if all(note in other.notes for other in fits.values()) else SEX_NAMES[sex]

@@ -8,9 +8,11 @@ from contextlib import closing
 import pytest
 from markupsafe import escape
 
+from mortdb.services.approval.basis_sets import propose_set
 from mortdb.services.approval.decisions import approve, propose
 from mortdb.services.approval.history import add_note
 from mortdb.services.bases.building import build
+from mortdb.services.review.data_report import data_report
 from mortdb.services.review.report import report
 from mortdb.services.session import Session
 from mortdb.storage.database import Database
@@ -52,6 +54,10 @@ def page(browser, sqlite_template, tmp_path_factory):
         report(
             session, second, output=folder / "review.html", portfolio=members, date="2026-12-31", rate="2%"
         )
+        stress = build(session, simulated.scaled(second.ref, 0.8) | {"description": REASON}, basis="stress")
+        propose_set(session, "year-end", second, stress, effective="2030-01-01", reason=REASON)
+        report(session, "year-end", output=folder / "set.html")
+        data_report(session, "simulated", against="simulated", output=folder / "data.html")
     return folder / "review.html"
 
 
@@ -99,6 +105,18 @@ def test_every_link_and_chart_reference_has_one_target(browser, page):
     ids = browser.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
     assert len(ids) == len(set(ids))
     assert set() < set(re.findall(r'(?:href="|url\()#([\w-]+)', page.read_text("utf-8"))) <= set(ids)
+
+
+@pytest.mark.parametrize("name", ["set.html", "data.html"])
+def test_the_pages_of_a_set_and_of_a_dataset_are_as_sound(browser, page, name):
+    visit = browser.visit(page.with_name(name), obey_policy=False, width=390)
+    assert (visit.requests, visit.errors) == ([], [])
+    assert browser.evaluate(CUT_LABELS) == []
+    assert not browser.evaluate(SCROLLS_SIDEWAYS)
+    ids = browser.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
+    assert len(ids) == len(set(ids))
+    targets = re.findall(r'(?:href="|url\()#([\w-]+)', page.with_name(name).read_text("utf-8"))
+    assert set() < set(targets) <= set(ids)
 
 
 def test_the_page_fits_a_phone(browser, page):

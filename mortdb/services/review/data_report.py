@@ -11,13 +11,12 @@ from mortdb._rows import Rows
 from mortdb.actuarial.data.checks import check
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.experience.overview import overview, ratios_to
-from mortdb.actuarial.terms import overlap, parse_span, span_text
+from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.output import write_file
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.findings import in_files
 from mortdb.services.results import Ref
-from mortdb.services.selection import Span
 from mortdb.services.session import Session
 from mortdb.storage import audit, datasets
 
