@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.terms import overlap
+from mortdb.errors import MortdbError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
@@ -27,10 +28,29 @@ def _is_population(data: Observations) -> bool:
     return True
 
 
+def _can_be_built(catalogue: Catalogue, ref: str) -> bool:
+    """Only a trial tells, since figures with the shape of a population's may follow no table."""
+    from mortdb.actuarial.models import MODELS
+    from mortdb.actuarial.recipes.build import evaluate
+    from mortdb.actuarial.recipes.recipe import ModelSource, parse_recipe
+    from mortdb.formats.recipe_file import read_recipe
+
+    try:
+        recipe = parse_recipe(read_recipe("best-estimate", {}, ref).plain)
+        source = recipe.source
+        if isinstance(source, ModelSource):
+            window = source.window.filled(MODELS[source.model], catalogue.observations(ref))
+            recipe = replace(recipe, source=replace(source, window=window))
+        evaluate(recipe, catalogue.inputs)
+    except MortdbError:
+        return False
+    return True
+
+
 def next_command(session: Session, ref: Ref) -> str:
     """A population gets the usual forecast. A portfolio is too thin for one of its own."""
     quiet = Catalogue(replace(session, tell=lambda message: None))
     dataset = quiet.dataset(ref)
-    if _is_population(quiet.observations(ref)):
+    if _is_population(quiet.observations(ref)) and _can_be_built(quiet, dataset.ref):
         return f"build best-estimate --data {dataset.ref} --basis best-estimate"
     return f"data show {dataset.ref}"

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from mortdb.services.data.next_command import next_command
@@ -12,6 +13,7 @@ SMALL = {
     name: {sex: counts / 100 for sex, counts in getattr(NATION, name).items()}
     for name in ("deaths", "exposure")
 }
+NO_OLD_DEATHS = {sex: deaths * (np.array(NATION.ages) < 87)[:, None] for sex, deaths in NATION.deaths.items()}
 
 
 @pytest.mark.parametrize(
@@ -22,6 +24,7 @@ SMALL = {
         (simulated.observations(ages=range(15)), "data show"),
         (replace(NATION, **SMALL), "data show"),
         (replace(NATION, weight="amounts"), "data show"),
+        (replace(NATION, deaths=NO_OLD_DEATHS), "data show"),
     ],
 )
 def test_a_population_is_led_to_best_estimate_and_every_hint_runs(cli, sqlite_session, data, command):
