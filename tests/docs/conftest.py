@@ -1,4 +1,4 @@
-"""A folder for each page, as a reader has it after `mortdb init`."""
+"""A folder for each page, with only what docs/examples.md tells a reader to put there."""
 
 import re
 import shutil
@@ -6,11 +6,13 @@ from contextlib import closing
 
 import pytest
 
-from mortdb.services.data.data_import import import_dataset
 from mortdb.storage.database import Database
 from mortdb.storage.schema import upgrade
+from tests.docs.pages import EXAMPLES
 from tests.docs.runner import Runner, runs
 from tests.support.statistics_offices import StandIn
+
+DOWNLOADS = re.findall(r"`(.+?)`", EXAMPLES.section("files-to-download").text)
 
 
 @pytest.fixture
@@ -34,27 +36,25 @@ def bare_template(tmp_path_factory):
 
 @pytest.fixture
 def follow(site, offices, request, tmp_path, monkeypatch):
-    """`follow(page)` runs it, with the sample files that it names and, unless it imports that, `sweden`."""
+    """`follow(page)` runs the set-up that it links to, and then the page. `site` stands for `mortdb init`."""
     monkeypatch.chdir(tmp_path)
 
     def run(page):
-        text = "".join(block.text for block in page.blocks if runs(block) or block.title)
+        pages = [*page.set_up, page]
+        text = "".join(block.text for part in pages for block in part.blocks if runs(block) or block.title)
         # Verifying, copying or restoring the published bases takes seconds, so only their users get them.
-        if site.dialect == "sqlite" and not re.search("m90|tryggande|dus06|figures|occupational|init", text):
+        if site.dialect == "sqlite" and not re.search(
+            "m90|g82|tryggande|dus06|figures|occupational|init", text
+        ):
             shutil.copyfile(request.getfixturevalue("bare_template"), site.address("owner"))
-        if re.search(r"\bsweden\b|\.(csv|json|px|txt|xlsx?|xml)\b", text):
-            _provide(request.getfixturevalue("shared") / "data", text, site, tmp_path)
+        for name in DOWNLOADS:
+            if name in text:
+                (sample,) = (request.getfixturevalue("shared") / "data").rglob(name)
+                shutil.copyfile(sample, name)
         with monkeypatch.context() as changes:
             changes.setenv("MORTDB_USER", "actuary")
-            Runner(site, changes).run(page)
+            runner = Runner(site, changes)
+            for part in pages:
+                runner.run(part)
 
     return run
-
-
-def _provide(samples, text, site, folder):
-    for path in samples.rglob("*.*"):
-        if path.name in text:
-            shutil.copyfile(path, folder / path.name)
-    if re.search(r"\bsweden\b", text) and not re.search(r"(import|fetch)\W+sweden[\s\"']", text):
-        deaths, exposure = (samples / f"hmd/SWE.{kind}_1x1.txt" for kind in ("Deaths", "Exposures"))
-        import_dataset(site.session(), "sweden", deaths=deaths, exposure=exposure, years="1975-2024")

@@ -60,9 +60,26 @@ class Page:
 
     @property
     def anchors(self):
-        """The headings, as GitHub names them in a link."""
-        headings = re.findall(r"^#+ (.+)$", self.prose, re.MULTILINE)
-        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+        return set(map(_anchor, re.findall(r"^#+ (.+)$", self.prose, re.MULTILINE)))
+
+    def section(self, anchor):
+        (text,) = (part for part in self.text.split("\n## ")[1:] if _anchor(part.splitlines()[0]) == anchor)
+        return Page(self.path, text)
+
+    @property
+    def set_up(self):
+        """The sections of examples.md that this page sends its reader to."""
+        anchors = [link.partition("examples.md#")[2] for link in self.links]
+        return [EXAMPLES.section(anchor) for anchor in dict.fromkeys(anchors) if anchor]
 
 
-PAGES = [Page.read(path) for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))]
+def _anchor(heading):
+    """As GitHub names a heading in a link."""
+    return re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
+
+
+EXAMPLES = Page.read(ROOT / "docs/examples.md")
+PAGES = [
+    Page.read(path)
+    for path in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md")))
+]

@@ -1,10 +1,10 @@
-"""Runs a page's blocks in order, in the current folder and in this process, with no shell.
+"""Runs a page's blocks in order, in the current folder, with no shell.
 
 A block's first line says what is done with it:
 
     ```csv title="a.csv"   is written to that file, whatever its language
-    ```sh                  is run. A line is `mortdb ...`, `export NAME=value` or `cd FOLDER`. A mortdb line
-                           may end in `> FILE`, and in `# exits 3` if its status is not 0
+    ```sh                  is run. A line is `mortdb ...`, `export NAME=value`, `cd FOLDER` or `python FILE`.
+                           A mortdb line may end in `> FILE`, and in `# exits 3` if its status is not 0
     ```text output         must have been printed by the block before, line for line; `...` is a gap
     ```sql                 is run by the reader's login, and must give rows unless it is marked no-rows
     ```python              is run, on SQLite
@@ -16,6 +16,8 @@ import os
 import re
 import shlex
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path, PurePosixPath
 
@@ -122,6 +124,8 @@ class Runner:
                     self._monkeypatch.setenv(*assignment.split("=", 1))
                 case ["cd", folder]:
                     self._monkeypatch.chdir(folder)
+                case ["python", file]:
+                    subprocess.run([sys.executable, file], check=True)
                 case ["mortdb", *words, ">", file]:
                     Path(file).write_text(self._mortdb(words, line), encoding="utf-8")
                 case ["mortdb", *words]:

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from mortdb.cli.main import cli
-from tests.docs.pages import PAGES, Page
-from tests.docs.runner import MARKS, dialects, mortdb_calls
+from tests.docs.pages import PAGES, ROOT, Page
+from tests.docs.runner import MARKS, dialects, mortdb_calls, runs
 from tests.support.commands import commands, options, parse
 
 # test_sql_page.py and tests/cli/test_papers_page.py run these, and check their figures too.
@@ -18,6 +18,18 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 @pytest.mark.parametrize(("page", "site"), RUNS, ids=str, indirect=["site"])
 def test_a_page_runs_from_top_to_bottom(page, site, follow):
     follow(page)
+
+
+@each_page
+def test_a_page_with_examples_starts_a_database_or_links_to_the_set_up(page):
+    examples = "".join(block.text for block in page.blocks if runs(block))
+    assert not examples or "mortdb init" in examples or any("examples.md" in link for link in page.links)
+
+
+@each_page
+def test_a_file_to_save_is_named_in_the_text(page):
+    # GitHub does not show a block's title.
+    assert [block.title for block in page.blocks if block.title and block.title not in page.prose] == []
 
 
 @each_page
@@ -46,7 +58,8 @@ def test_every_link_resolves(page):
 
 def test_the_readme_links_to_every_page():
     readme, *others = PAGES
-    assert {f"docs/{page}" for page in others} <= {link.partition("#")[0] for link in readme.links}
+    linked = {ROOT / link.partition("#")[0] for link in readme.links}
+    assert {ROOT / "CHANGELOG.md", *(page.path for page in others)} <= linked
 
 
 @each_page

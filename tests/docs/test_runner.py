@@ -31,6 +31,13 @@ def test_a_wrong_block_fails_and_is_named(site, follow, blocks, message):
     assert failure.value.__notes__[0].startswith("In the block at page.md, line ")
 
 
+def test_a_page_gets_only_the_set_up_that_it_links_to(site, follow):
+    example = page("sh\nmortdb data show sweden")
+    with pytest.raises(AssertionError, match="no dataset"):
+        follow(example)
+    follow(Page(example.path, f"[Set up](examples.md#sweden)\n{example.text}"))
+
+
 def test_fetching_reaches_the_stand_in_and_a_block_with_an_address_is_refused(site, follow, offices):
     with pytest.raises(AssertionError, match="could reach a server"):
         follow(page(f"sh\nmortdb data fetch own --from scb --base-url {offices.url('scb')}"))

@@ -15,7 +15,7 @@ def close(value):
 
 def test_each_query_gives_what_the_commands_print(site, follow):
     follow(PAGE)
-    today, cohort, on_date, known_then, compared, approvals = (
+    today, cohort, on_date, known_then, compared, approvals, resting = (
         block.text for block in PAGE.blocks if block.language == "sql"
     )
 
@@ -40,3 +40,4 @@ def test_each_query_gives_what_the_commands_print(site, follow):
         (a["sex"], a["age"], close(a["q"]), close(b["q"]), close(b["q"] / a["q"] - 1))
         for a, b in zip(before, after, strict=True)
     ]
+    assert query(site, resting) == [("prudent", 2, "dus06-white-collar", 1, 1, 0)]
