@@ -1,7 +1,6 @@
 """Checks of what users type: names, references, reasons, dates and times."""
 
 import re
-import tomllib
 import unicodedata
 from collections.abc import Mapping
 from datetime import UTC, date, datetime, time
@@ -52,6 +51,8 @@ def free_text(text: str | None, what: str, *, required: bool = True) -> str:
 
 def typed_value(text: str) -> object:
     """A setting's value from the command line: TOML where it can be read so, and else text."""
+    import tomllib
+
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):

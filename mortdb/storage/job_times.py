@@ -1,9 +1,6 @@
 """The times that a stored schedule stands for."""
 
 from datetime import UTC, datetime
-from zoneinfo import ZoneInfo, available_timezones
-
-from cronsim import CronSim, CronSimError
 
 from mortdb.errors import InputError, unknown
 
@@ -18,6 +15,10 @@ _NICKNAMES = {
 
 def next_time(schedule: str, time_zone: str, after: datetime) -> datetime:
     """The schedule's first time after a moment, in UTC."""
+    from zoneinfo import ZoneInfo, available_timezones
+
+    from cronsim import CronSim, CronSimError
+
     try:
         zone = ZoneInfo(time_zone)
     except (KeyError, ValueError, OSError):

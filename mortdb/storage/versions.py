@@ -4,13 +4,12 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, Table, func, select
 
 from mortdb._rows import Rows
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.recipes.build import Built
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.storage import bulk, tables
@@ -21,6 +20,9 @@ from mortdb.storage.hashes import columns_key, key
 from mortdb.storage.journal import Journal
 from mortdb.storage.recipe_facts import facts_of
 from mortdb.storage.runs import SOFTWARE
+
+if TYPE_CHECKING:
+    from mortdb.actuarial.recipes.build import Built
 
 RATE_COLUMNS = ("mu", "q", "e", "cohort_q", "cohort_e")
 DIVISOR_COLUMNS = ("name", "sex", "birth_year", "age", "formula", "rate", "divisor")
@@ -146,7 +148,7 @@ def add(
     journal: Journal,
     basis: str,
     recipe: Mapping[str, Any],
-    built: Built | None,
+    built: "Built | None",
     *,
     input_key: str,
     files: Iterable[RecordedFile] = (),

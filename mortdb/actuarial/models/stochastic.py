@@ -17,7 +17,8 @@ Normals = Callable[[int], Array]
 # Gives ln(path ÷ central) of the model's cells at pairs of an age and a year, as cells by paths.
 Departure = Callable[[Indices, Indices], Array]
 # Fits deaths that are drawn again. The replicate is the model's own affair, and None where it has no fit.
-Resampler = Callable[[np.random.Generator], Any]
+# Quoted, so that naming the type does not load numpy.random into every command.
+Resampler = Callable[["np.random.Generator"], Any]
 
 _NUDGE = 1e-5
 

@@ -8,8 +8,6 @@ from sqlalchemy import Connection
 
 from mortdb._rows import Rows
 from mortdb.actuarial.findings import Finding
-from mortdb.services.approval.basis_sets import mixed_inputs
-from mortdb.services.approval.proposals import findings_with, standing_checks
 from mortdb.services.bases.dependencies import Dependencies, finding_on
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.experience.monitoring import watch_in_force
@@ -113,8 +111,15 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
     dependencies = Dependencies(catalogue)
     for reliance, on in dependencies.standing_reliances(catalogue.session.today()):
         yield reliance.path[0].ref, finding_on(catalogue, reliance, on)
-    for row in decisions.latest(dependencies.history).values():
-        if row.decision == "proposed" and row.effective:
+    proposals = [row for row in decisions.latest(dependencies.history).values() if row.decision == "proposed"]
+    if not proposals and not waiting:
+        return
+    # These bring in every check of a basis, which most days have no use for.
+    from mortdb.services.approval.basis_sets import mixed_inputs
+    from mortdb.services.approval.proposals import findings_with, standing_checks
+
+    for row in proposals:
+        if row.effective:
             version = dependencies.versions[row.version_id]
             stored = standing_checks(catalogue, row, ())
             for finding in (*stored, *findings_with(catalogue, version, (), row.effective)):

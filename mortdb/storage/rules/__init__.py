@@ -4,8 +4,6 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
-from mortdb.storage.rules import postgresql, sqlite
-
 
 class Rules(Protocol):
     def install(self, connection: Connection) -> None:
@@ -19,6 +17,9 @@ class Rules(Protocol):
 
 
 def rules_for(connection: Connection) -> Rules:
+    # Here, since every command reads the names of actions from this package, and few need its triggers.
+    from mortdb.storage.rules import postgresql, sqlite
+
     if connection.dialect.name == "sqlite":
         return sqlite
     return postgresql
