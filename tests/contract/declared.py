@@ -17,9 +17,8 @@ from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.recipe_file import read_toml, ready_recipes
 from mortdb.storage.view_columns import COLUMNS
 from mortdb.storage.views import VIEWS
+from tests.support.api import METHODS, RESULTS
 from tests.support.commands import commands, options
-
-METHODS = [name for name in dir(mortdb.Connection) if not name.startswith("_")]
 
 
 def _command(command):
@@ -75,6 +74,8 @@ def _export(value):
         return [
             f"derives from {base.__name__}" for base in value.__mro__[1:] if base.__name__ in mortdb.__all__
         ]
+    if value is mortdb.results:
+        return [f"has {name}" for name in RESULTS]
     return [] if value is mortdb.Connection else _signature(value)
 
 

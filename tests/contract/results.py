@@ -11,6 +11,7 @@ import pandas as pd
 import mortdb
 from mortdb.storage.schema import upgrade
 from tests import simulated
+from tests.support.api import METHODS, mismatch, result_type
 from tests.support.commands import commands, options, parse
 
 _FILES = {
@@ -22,7 +23,14 @@ _FILES = {
     "members.csv": "sex,birth_year,amount\nfemale,1950,120000\nmale,1955,150000\n",
     "liability.csv": "birth_year,amount\n1945,120\n1950,310\n",
     "records.csv": "birth_date,sex,entry_date,exit_date,death_date\n1940-03-01,M,2005-04-01,,2019-03-01\n",
+    "split.csv": "sex,age,year,product,deaths,exposure\n"
+    + "".join(
+        f"male,{age},2019,{product},{age - 60 + extra},500\n"
+        for age in range(65, 80)
+        for product, extra in (("annuity", 0), ("pension", 3))
+    ),
     "law.csv": "sex,a,b,c\nmale,0.001,0.000012,0.1\n",
+    "lower.csv": "sex,a,b,c\nmale,0.001,0.000011,0.1\n",
 }
 _VALUATION = "--portfolio members.csv --date 2025-12-31 --rate 1.6%"
 
@@ -41,6 +49,7 @@ _COMMANDS = f"""
     propose own@1 --effective 2024-01-01 --reason First
     --user chief-actuary approve own@1 --reason Reviewed
     basis note own@1 Simulated
+    data import split split.csv --age-basis last-birthday --factor product --simulated
     data import simulated second.csv --simulated
     data list
     data show simulated
@@ -63,6 +72,12 @@ _COMMANDS = f"""
     basis list
     basis show own@1
     basis history own
+    basis check own@1 --on 2025-01-01
+    value own {_VALUATION}
+    value own {_VALUATION} --cash-flows
+    value own {_VALUATION} --sensitivities
+    factors own --data split --by product
+    factors own --data split --by product --tests
     table own --year 2025
     table own --year 2025 --survivors --excess
     measures own --year 2020 --data simulated
@@ -102,6 +117,25 @@ _COMMANDS = f"""
     --db bare.db db backup backup.jsonl.gz
     --db restored.db db restore backup.jsonl.gz
     --db bare.db db copy copied.db
+    --db bare.db basis import root law.csv
+    --db bare.db build solvency-longevity --set of=root@1 --basis stressed
+    --db bare.db set propose yearly root@1 stressed@1 --effective 2024-01-01 --reason First
+    --db bare.db --user chief-actuary set approve yearly --reason Reviewed
+    --db bare.db basis import root lower.csv
+    --db bare.db propose root@2 --effective 2024-06-01 --reason Lower
+    --db bare.db --user chief-actuary approve root@2 --reason Reviewed
+    --db bare.db basis dependants root
+    --db bare.db --user chief-actuary basis keep stressed --reason Fixed
+    --db bare.db rebuild stressed
+    --db bare.db set propose yearly stressed@2 --effective 2025-01-01 --reason Second
+    --db bare.db --user chief-actuary set reject yearly --reason Early
+    --db bare.db basis import law law.csv
+    --db bare.db set propose yearly law@1 --effective 2025-01-01 --reason Third
+    --db bare.db set withdraw yearly
+    --db bare.db set list
+    --db bare.db set show yearly@1
+    --db bare.db dossier -o dossier
+    --db bare.db db acknowledge --reason Known
 """
 _ROLE_COMMANDS = "db grant reader actuary\ndb roles\ndb revoke reader actuary"
 
@@ -122,7 +156,7 @@ def _keys(value, path=""):
 
 
 def _facts(owner, result):
-    # The classes of the frozen values are private, and Path has a subclass for each system.
+    # Path has a subclass for each system.
     kind = "value" if is_dataclass(result) else "Path" if isinstance(result, Path) else type(result).__name__
     return {f"{owner}: gives a {kind}", *(f"{owner}: gives {key}" for key in _keys(result))}
 
@@ -161,7 +195,7 @@ def printed(site):
 
 
 class _Recorder:
-    """A connection that notes the shape of each result."""
+    """A connection that notes the shape of each result, and checks that it is of the type declared."""
 
     def __init__(self, found, url, user):
         self._found, self._login = found, (url, user)
@@ -173,6 +207,7 @@ class _Recorder:
         url, user = self._login
         with mortdb.connect(url, user=user) as connection:
             result = getattr(connection, method)(*args, **options)
+        assert mismatch(result, result_type(METHODS[method]), method) is None
         switches = [name for name, value in options.items() if value is True and name != "simulated"]
         self._found |= _facts(" ".join(["result", method, *switches]), result)
 
@@ -191,10 +226,13 @@ def returned(site):
     _look_up(db)
     _maintain(db, chief)
     bare = _Recorder(found, "bare.db", "owner")
+    bare.db_acknowledge(reason="Known")
     bare.verify()
     bare.db_backup("backup.jsonl.gz")
     bare.db_copy("copied.db")
     _Recorder(found, "restored.db", "owner").db_restore("backup.jsonl.gz")
+    _decide_together(bare, _Recorder(found, "bare.db", "chief-actuary"))
+    bare.dossier(output="dossier")
     return found
 
 
@@ -213,6 +251,7 @@ def _make(db, chief):
     chief.approve("own@1", reason="Reviewed")
     db.basis_note("own@1", "Simulated")
     db.data_import("simulated", "second.csv", simulated=True)
+    db.data_import("split", "split.csv", age_basis="last-birthday", factors=["product"], simulated=True)
 
 
 def _look_up(db):
@@ -230,6 +269,12 @@ def _look_up(db):
     db.run_compare(1, 2)
     db.basis_show("own@1")
     db.basis_history("own")
+    db.basis_check("own@1")
+    valuation = {"portfolio": "members.csv", "date": "2025-12-31", "rate": "1.6%"}
+    db.value("own", **valuation)
+    db.value("own", cash_flows=True, sensitivities=True, **valuation)
+    db.factors("own", data="split", by="product")
+    db.factor_tests("own", data="split", by="product")
     db.table("own", year=2025, survivors=True, excess=True)
     db.measures("own", year=2020, data="simulated")
     db.divisor("own", age=65, born=1960, capital=1000)
@@ -257,3 +302,23 @@ def _maintain(db, chief):
     chief.reject("own@2", reason="Early")
     db.withdraw("trend@1")
     db.retire("own", effective="2090-01-01", reason="Closed")
+
+
+def _decide_together(db, chief):
+    db.basis_import("root", "law.csv")
+    db.build("solvency-longevity", arguments={"of": "root@1"}, basis="stressed")
+    db.set_propose("yearly", "root@1", "stressed@1", effective="2024-01-01", reason="First")
+    chief.set_approve("yearly", reason="Reviewed")
+    db.basis_import("root", "lower.csv")
+    db.propose("root@2", effective="2024-06-01", reason="Lower")
+    chief.approve("root@2", reason="Reviewed")
+    db.basis_dependants("root")
+    chief.basis_keep("stressed", reason="Fixed")
+    db.rebuild("stressed")
+    db.set_propose("yearly", "stressed@2", effective="2025-01-01", reason="Second")
+    chief.set_reject("yearly", reason="Early")
+    db.basis_import("law", "law.csv")
+    db.set_propose("yearly", "law@1", effective="2025-01-01", reason="Third")
+    db.set_withdraw("yearly")
+    db.set_list()
+    db.set_show("yearly@1")

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from tests.contract import results, snapshot
-from tests.contract.declared import METHODS, declared
+from tests.contract.declared import declared
+from tests.support.api import METHODS
 from tests.support.commands import commands, options
 from tests.support.statistics_offices import StandIn
 

@@ -1,4 +1,4 @@
-"""`python -m tests.docs.reference` writes docs/commands.md, and the list of views that ends docs/sql.md."""
+"""`python -m tests.docs.reference` writes docs/api.md, docs/commands.md and the end of docs/sql.md."""
 
 import inspect
 import re
@@ -9,6 +9,7 @@ import click
 from mortdb.cli.main import cli
 from mortdb.storage.view_columns import COLUMNS
 from mortdb.storage.views import VIEWS
+from tests.docs.api_reference import api_page
 from tests.docs.pages import ROOT
 from tests.support.commands import commands, examples, options
 
@@ -123,7 +124,7 @@ def sql_page():
     return f"{written}{_VIEWS_HEADING}\n" + "\n\n".join(parts) + "\n"
 
 
-GENERATED = {"commands.md": commands_page, "sql.md": sql_page}
+GENERATED = {"api.md": api_page, "commands.md": commands_page, "sql.md": sql_page}
 
 if __name__ == "__main__":
     for name, page in GENERATED.items():

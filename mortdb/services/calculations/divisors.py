@@ -20,7 +20,7 @@ from mortdb.services.session import Session
 
 Rate = float | str
 # A file, or terms with their rates.
-CurveGiven = str | Path | Mapping[float, Rate] | Iterable[tuple[float, Rate]]
+CurveGiven = str | Path | Mapping[int, Rate] | Mapping[float, Rate] | Iterable[tuple[float, Rate]]
 
 
 def divisor_settings(

@@ -1,6 +1,6 @@
 """Intervals for a basis's rates, remaining lifetimes and divisors, and for a portfolio's liability."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date as Date
 from functools import lru_cache, partial
@@ -32,7 +32,7 @@ from mortdb.errors import InputError, at
 from mortdb.formats.options import ReadOptions
 from mortdb.services import selection
 from mortdb.services.arguments import day
-from mortdb.services.calculations.divisors import Rate, told_settings
+from mortdb.services.calculations.divisors import CurveGiven, Rate, told_settings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
@@ -62,7 +62,7 @@ def interval(
     male_share: float | str | None = None,
     formula: str | None = None,
     rate: Rate | None = None,
-    curve: str | Path | Mapping[float, Rate] | Iterable[tuple[float, Rate]] | None = None,
+    curve: CurveGiven | None = None,
     costs: Rate | None = None,
     yield_tax: Rate | None = None,
     term: int | None = None,

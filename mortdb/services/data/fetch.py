@@ -3,11 +3,12 @@
 import os
 from importlib import import_module
 
+from mortdb._rows import Rows
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import integer, number, one_of
-from mortdb.actuarial.terms import AGE_BASES, span_text
+from mortdb.actuarial.terms import AGE_BASES, Span, span_text
 from mortdb.errors import FetchError, InputError
 from mortdb.formats.counts.observations import to_observations
 from mortdb.services.data.data_import import Preview, preview, tell_changes
@@ -25,7 +26,7 @@ def fetch(
     name: str,
     *,
     source: str,
-    years: str | None = None,
+    years: Span | None = None,
     age_basis: str | None = None,
     base_url: str | None = None,
     timeout: float = 60.0,
@@ -33,7 +34,7 @@ def fetch(
     description: str = "",
     simulated: bool = False,
     dry_run: bool = False,
-) -> Stored | Preview:
+) -> Stored | Preview[Rows]:
     """Store the next version of a dataset from `scb` or `statbank`, if every answer is complete.
 
     `years` defaults to all that the office has, and the age basis to that of the version before, or

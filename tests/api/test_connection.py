@@ -40,7 +40,7 @@ def test_every_command_but_the_demo_has_its_method():
         for own in ([""] if isinstance(target, str) else target)
     ]
     assert [name for name in names if not hasattr(mortdb.Connection, name)] == ["demo"]
-    assert list(inspect.signature(mortdb.connect().approve).parameters) == ["ref", "reason"]
+    assert list(inspect.signature(mortdb.connect().approve).parameters) == ["ref", "reason", "strict"]
 
 
 def test_values_from_numpy_pandas_and_mortdb_itself_are_taken_as_arguments(sqlite_site, tmp_path):
