@@ -29,6 +29,7 @@ from mortdb.formats.portfolios.other_columns import judge_others, selected_rows
 from mortdb.formats.portfolios.rows import PortfolioRows, read_rows
 from mortdb.formats.portfolios.totals import check_totals, find_totals
 from mortdb.formats.records.dates import check_date_format
+from mortdb.formats.records.fields import is_death_flag
 from mortdb.formats.source import Readable, load
 
 # No old-age pension is paid before this age, in Sweden or Denmark.
@@ -116,6 +117,10 @@ def _with_needed_fields(rows: PortfolioRows, with_bases: bool) -> PortfolioRows:
             f'No basis is named, and {rows.name} has no column "basis". Name one, as in `mortdb value m90`, '
             'or name its column with --map "HEADER=basis".'
         )
+    if "death_date" in fields and is_death_flag(
+        rows.header[fields["death_date"]], rows["death_date"].labels()
+    ):
+        del fields["death_date"]
     if not with_bases:
         fields.pop("basis", None)
     ages = ("sex", "birth_year", "birth_date", "start_age", "end_age")
@@ -169,7 +174,7 @@ def _pensions(reader: LifeReader, factor: float) -> _Pensions:
 def _doubts(rows: PortfolioRows, pensions: _Pensions, members: Membership, on: date) -> list[Finding]:
     """Compare each row's ages with its status and with the valuation date."""
     paying, deferred = members.paying[members.in_force], members.deferred[members.in_force]
-    ages = on.year - pensions.born + share_of_year(on) - 0.5
+    ages = (on.year + share_of_year(on) - 0.5) - pensions.born
     has_no_start, has_amount = np.isnan(pensions.starts), pensions.amounts > 0
     if (unknown_start := deferred & has_no_start & has_amount).any():
         raise InputError(
@@ -203,8 +208,8 @@ def _doubts(rows: PortfolioRows, pensions: _Pensions, members: Membership, on: d
 
 
 def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:
-    starts, ends = np.fmax(pensions.starts, 0), np.fmax(pensions.ends, 0)
-    codes = [pensions.sexes, pensions.born - pensions.born.min(), _ranks(starts), _ranks(ends)]
+    codes = [pensions.sexes, pensions.born - pensions.born.min()]
+    codes += [_ranks(ages) for ages in (pensions.starts, pensions.ends) if not np.isnan(ages).all()]
     if "basis" in rows.fields:
         codes.append(rows["basis"].coded.codes)
     keys = combined(codes)
@@ -217,17 +222,23 @@ def _groups(rows: PortfolioRows, pensions: _Pensions) -> list[Group]:
             Group(
                 SEXES[pensions.sexes[first]],
                 int(pensions.born[first]),
-                float(starts[first]) or None,
-                math.fsum(pensions.amounts[alike].tolist()),
+                _age(pensions.starts[first]),
+                math.fsum(pensions.amounts[alike].data),
                 rows.place(first),
-                float(ends[first]) or None,
+                _age(pensions.ends[first]),
                 rows["basis"].text(first) if "basis" in rows.fields else None,
             )
         )
     return groups
 
 
+def _age(age: float) -> float | None:
+    return None if math.isnan(age) else float(age)
+
+
 def _ranks(ages: Array) -> Indices:
-    if not ages.any():
-        return np.zeros(len(ages), dtype=np.intp)
-    return np.searchsorted(np.unique(ages), ages)
+    """Ages that are not given come first."""
+    is_given = ~np.isnan(ages)
+    given, ranks = ages[is_given], np.zeros(len(ages), dtype=np.intp)
+    ranks[is_given] = np.searchsorted(np.unique(given), given) + 1
+    return ranks

@@ -113,3 +113,27 @@ def test_a_small_portfolio_does_not_wait_for_arrow(tmp_path):
         "read_portfolio(sys.argv[1]); sys.exit('pyarrow' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code, path], check=False).returncode == 0
+
+
+@pytest.mark.parametrize(("header", "no", "yes"), [("Avliden", "N", "J"), ("died", "0", "1")])
+def test_a_death_flag_is_not_taken_for_a_date(read, header, no, yes):
+    portfolio = read(f"sex,birth_year,amount,{header}", f"f,1950,100,{no}", f"m,1951,200,{yes}")
+    assert [group.amount for group in portfolio.groups] == [100]
+
+
+def test_a_status_is_mapped_in_the_words_that_records_take(read):
+    lines = ["sex,birth_year,amount,status", "f,1950,100,P", "m,1951,200,D"]
+    portfolio = read(*lines, map={"D": "death", "P": "active"})
+    assert ([group.amount for group in portfolio.groups], kinds(portfolio)) == ([100], [])
+
+
+def test_the_first_and_the_last_month_are_paid(read):
+    (group,) = read("sex,birth_year,amount,start_year,end_year", "f,1970,100,2035-07,2040-06").groups
+    assert (group.start_age, group.end_age) == (65, 70)
+
+
+def test_an_unclear_start_is_refused_only_where_a_payment_depends_on_it(read):
+    lines = ["sex,birth_year,amount,start_age,retirement_date", "f,1970,100,65,01/07/2035"]
+    assert [group.start_age for group in read(*lines, "m,1950,100,,01/07/2015").groups] == [65, 65]
+    with pytest.raises(InputError, match=r"line 3.*--date-format"):
+        read(*lines, "m,1970,100,,01/08/2035")

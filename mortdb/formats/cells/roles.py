@@ -7,6 +7,7 @@ from enum import Enum
 from mortdb.formats.cells.labels import fold
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers, parse_currency, parse_frequency
+from mortdb.formats.options import ReadOptions
 
 
 class Role(Enum):
@@ -167,6 +168,14 @@ def parse_status(text: str) -> Status | None:
     status = next((status for status, pattern in _STATUSES if re.search(pattern, folded)), None)
     # "Death of spouse" may or may not be the member's.
     return None if status is Status.DEAD and _is_for_another(text) else status
+
+
+def mapped_status(text: str, options: ReadOptions) -> Status | None:
+    """The status that `--map` gives a label, in any word for it."""
+    for written, meant in options.map.items():
+        if fold(str(written)) == fold(text):
+            return Status.LEFT if fold(str(meant)) in ("exit", "other") else parse_status(str(meant))
+    return None
 
 
 def is_for_life(text: str) -> bool:

@@ -1,5 +1,6 @@
 """Each row's sex and birth year, and the ages between which its pension is paid."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -15,7 +16,7 @@ from mortdb.formats.cells.numbers import NIL, read_numbers
 from mortdb.formats.cells.roles import is_for_life
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.portfolios.column import Indices
+from mortdb.formats.portfolios.column import Flags, Indices
 from mortdb.formats.portfolios.rows import PortfolioRows
 from mortdb.formats.records.dates import DAY_FIRST, MONTH_FIRST, CellError, order_shown, parse_date
 from mortdb.formats.records.fields import column_meaning
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from mortdb.formats.records.identity import Identities
 
 _DATES = ("birth_date", "entry_date", "exit_date", "death_date", "start_year", "end_year")
+_YEAR_AND_MONTH = re.compile(r"(?P<year>(?:19|20|21)[0-9]{2})[-/M](?P<month>0[1-9]|1[0-2])")
+_YEAR_IN_A_DATE = re.compile(r"(?<![0-9])(?:19|20)[0-9]{2}(?![0-9])")
 _UNKNOWN_SEX = -1
 _DAYS_A_YEAR = 365.2425
 _FIRST_YEAR_OF_DAYS = 1970
@@ -115,7 +118,7 @@ class LifeReader:
     def days(self, field: str) -> Indices:
         """Day numbers, and NEVER for an empty cell or a column that the file lacks."""
         if field not in self.rows.fields:
-            return np.full(len(self.rows), NEVER, dtype=np.intp)
+            return np.broadcast_to(np.intp(NEVER), len(self.rows))
         cells, codes = self.rows[field].coded
         days = [self._day(field, code, cell_text(cell)) for code, cell in enumerate(cells)]
         return np.array(days, dtype=np.intp)[codes]
@@ -160,13 +163,11 @@ class LifeReader:
     def _ages(self, edge: str, born: Indices) -> Array:
         """By age where that is given, and else by year or date."""
         by_age, by_year = f"{edge}_age", f"{edge}_year"
-        ages = np.full(len(self.rows), np.nan)
-        if by_age in self.rows.fields:
-            ages = self._given_ages(by_age)
+        ages = self._given_ages(by_age) if by_age in self.rows.fields else np.full(len(self.rows), np.nan)
         if by_year not in self.rows.fields:
             return ages
         # Everyone is born in mid-year, and a bare year means the birthday in it.
-        from_years = np.round((self._times(by_year) - born - 0.5) * 12) / 12
+        from_years = np.round((self._times(by_year, np.isnan(ages)) - born - 0.5) * 12) / 12
         is_needed = np.isnan(ages) & ~np.isnan(from_years)
         is_possible = (from_years >= -1) & (from_years <= LAST_AGE)
         self.rows.require(by_year, ~is_needed | is_possible, "a year or a date in the member's life")
@@ -185,16 +186,33 @@ class LifeReader:
         self.rows.require(field, ((ages >= 0) & (ages <= LAST_AGE))[codes], f"an age from 0 to {LAST_AGE}")
         return np.where(is_blank, np.nan, ages)[codes]
 
-    def _times(self, field: str) -> Array:
-        """Years with their fraction."""
+    def _times(self, field: str, has_no_age: Flags) -> Array:
+        """Years with their fraction. An unclear date is refused only where a payment depends on it."""
         cells, codes = self.rows[field].coded
+        is_needed = np.bincount(codes[has_no_age], minlength=len(cells)) > 0
         times = np.full(len(cells), np.nan)
         for code, text in enumerate(map(cell_text, cells)):
-            if year := labels.parse_year(text):
-                times[code] = year + 0.5
-            elif not _is_blank(text, field) and (day := self._day(field, code, text)) != NEVER:
-                times[code] = _FIRST_YEAR_OF_DAYS + day / _DAYS_A_YEAR
+            try:
+                times[code] = self._time(field, code, text)
+            except InputError:
+                year = _YEAR_IN_A_DATE.search(text)
+                if year and int(year[0]) < self.on.year:
+                    times[code] = int(year[0]) + 0.5
+                elif is_needed[code]:
+                    raise
         return times[codes]
+
+    def _time(self, field: str, code: int, text: str) -> float:
+        if _is_blank(text, field):
+            return np.nan
+        if year := labels.parse_year(text):
+            return year + 0.5
+        if month := _YEAR_AND_MONTH.fullmatch(text):
+            # The first and the last month are both paid.
+            months_gone = int(month["month"]) if field == "end_year" else int(month["month"]) - 1
+            return int(month["year"]) + months_gone / 12
+        day = self._day(field, code, text)
+        return np.nan if day == NEVER else _FIRST_YEAR_OF_DAYS + day / _DAYS_A_YEAR
 
 
 def _is_blank(text: str, field: str) -> bool:

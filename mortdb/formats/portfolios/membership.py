@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
+from mortdb.formats.cells.roles import mapped_status
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
 from mortdb.formats.portfolios.lives import LifeReader
@@ -20,7 +22,6 @@ from mortdb.formats.records.fields import STATUS_ROLES, column_meaning
 from mortdb.formats.records.wording import mapped, shown
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
-_STATUS_WORDS = {status.value: status for status in Status}
 # Databases and spreadsheets count their days from before this.
 _FIRST_REAL_END = day_number(date(1905, 1, 1))
 
@@ -39,7 +40,7 @@ class Membership:
     def dead(self) -> Flags:
         return self.left_out["had died"]
 
-    @property
+    @cached_property
     def in_force(self) -> Flags:
         is_out: Flags = np.logical_or.reduce(list(self.left_out.values()))
         return ~is_out
@@ -83,10 +84,10 @@ def _statuses(rows: PortfolioRows, position: int, options: ReadOptions) -> dict[
     role = STATUS_ROLES.get(column_meaning(header, options) or "") or role_of(header, texts)
     if role is Role.DEATH_FLAG:
         by_flag = {True: Status.DEAD, False: Status.ALIVE, None: None}
-        return {text: _mapped_status(text, options) or by_flag[parse_flag(text)] for text in texts}
+        return {text: mapped_status(text, options) or by_flag[parse_flag(text)] for text in texts}
     if role not in (Role.STATUS, Role.EXIT_CAUSE):
         return None
-    statuses = {text: _mapped_status(text, options) or parse_status(text) for text in texts}
+    statuses = {text: mapped_status(text, options) or parse_status(text) for text in texts}
     for text in texts:
         if statuses[text] is None and parse_flag(text) is not None:
             statuses[text] = _answer(header, bool(parse_flag(text)))
@@ -105,13 +106,6 @@ def _answer(header: str, is_yes: bool) -> Status | None:
     return Status.LEFT if asked is Status.ALIVE else None
 
 
-def _mapped_status(text: str, options: ReadOptions) -> Status | None:
-    meanings = (
-        str(meant) for written, meant in options.map.items() if labels.fold(str(written)) == labels.fold(text)
-    )
-    return next((_STATUS_WORDS[word] for word in meanings if word in _STATUS_WORDS), None)
-
-
 def _doubts(
     rows: PortfolioRows,
     position: int,
@@ -124,7 +118,7 @@ def _doubts(
     leavers = {
         text
         for text, status in statuses.items()
-        if status is Status.LEFT and not _mapped_status(text, options)
+        if status is Status.LEFT and not mapped_status(text, options)
     }
     has_left = column.among(leavers) & undated
     if has_left.any():
@@ -154,6 +148,8 @@ def _doubts(
 def _end_days(reader: LifeReader, field: str, entry: Indices) -> Indices:
     """A date long before the member joined stands for no date, and would leave a pension out."""
     days = reader.days(field)
+    if field not in reader.rows.fields:
+        return days
     is_too_early = (days < _FIRST_REAL_END) | ((entry != NEVER) & (days < entry - 366))
     if is_too_early.any():
         row = int(np.argmax(is_too_early))

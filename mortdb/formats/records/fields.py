@@ -1,7 +1,7 @@
 """Which column of a file of member records holds what."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -95,7 +95,7 @@ def find_fields(
     identifiers, roles, others = {}, {}, []
     for at, text in enumerate(header):
         meaning = column_meaning(text, options)
-        if meaning == "death_date" and _is_death_flag(text, survey(at)):
+        if meaning == "death_date" and is_death_flag(text, survey(at)):
             meaning = "death_flag"
         if meaning in (*STATUS_ROLES, *_IDENTIFIERS) and at not in plain:
             others.append(at)
@@ -125,7 +125,7 @@ def find_fields(
     return Fields(header, read, identifiers, roles, tuple(others))
 
 
-def _is_death_flag(header: str, texts: Iterator[str]) -> bool:
+def is_death_flag(header: str, texts: Iterable[str]) -> bool:
     """A column headed `died` may hold dates, in which 0 is no date, or it may hold yes and no."""
     if role_of(header) is not Role.DEATH_FLAG:
         return False

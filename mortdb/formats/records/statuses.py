@@ -15,6 +15,7 @@ from mortdb.actuarial.data.members import NEVER, Integers, Mask, Members
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_error, is_symbol
+from mortdb.formats.cells.roles import mapped_status
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.fields import column_meaning
 from mortdb.formats.records.reading import MemberReading, RowFault
@@ -166,9 +167,8 @@ class StatusColumn:
                 )
 
     def _status(self, word: str) -> Status | None:
-        for written, meant in self._options.map.items():
-            if labels.fold(str(written)) == labels.fold(word) and (status := _as_told(str(meant))):
-                return status
+        if status := mapped_status(word, self._options):
+            return status
         is_about_death = self._role is Role.DEATH_FLAG or parse_status(self.header) is Status.DEAD
         flag = parse_flag(word)
         if is_about_death and (flag is False or is_symbol(word)):
@@ -188,7 +188,3 @@ class StatusColumn:
     def _rows(self, by_word: Iterable[bool]) -> Mask:
         rows: Mask = np.fromiter(by_word, bool, len(self._words))[self._which]
         return rows
-
-
-def _as_told(meant: str) -> Status | None:
-    return Status.LEFT if labels.fold(meant) in ("exit", "other") else parse_status(meant)
