@@ -234,6 +234,12 @@ class Catalogue:
                 self._observations[dataset.event_id] = datasets.load(connection, dataset)
         return self._observations[dataset.event_id]
 
+    def totals(self, ref: object) -> Observations:
+        """The observations without their split by rating factor, which can take seconds to load."""
+        dataset = self.dataset(ref)
+        with self.reading() as connection:
+            return datasets.load(connection, dataset, with_split=False)
+
     def surface(self, ref: object) -> Surface:
         version = self._with_rates(ref)
         if version.event_id not in self._surfaces:

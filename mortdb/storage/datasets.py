@@ -69,7 +69,7 @@ def find(connection: Connection, **equal: object) -> list[Dataset]:
     return [Dataset(**row) for row in connection.execute(query).mappings()]
 
 
-def load(connection: Connection, dataset: Dataset) -> Observations:
+def load(connection: Connection, dataset: Dataset, *, with_split: bool = True) -> Observations:
     grids = read_grids(
         connection, tables.observations, dataset.event_id, dataset.ages, dataset.years, _COUNTS
     )
@@ -82,7 +82,7 @@ def load(connection: Connection, dataset: Dataset) -> Observations:
         dataset.age_basis,
         dataset.weight,
         dataset.open_age,
-        load_split(connection, dataset.event_id),
+        load_split(connection, dataset.event_id) if with_split else None,
     )
 
 

@@ -143,7 +143,7 @@ def _economic(
 
 
 def _tell_weight(catalogue: Catalogue, data: Ref, usual: str) -> None:
-    if (weight := catalogue.observations(data).weight) != usual:
+    if (weight := catalogue.dataset(data).weight) != usual:
         catalogue.session.tell(
             f"The agency weights these divisors by {usual}; {catalogue.dataset(data).ref} counts {weight}."
         )

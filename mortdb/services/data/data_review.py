@@ -49,7 +49,7 @@ def check_dataset(
     finding.
     """
     catalogue = Catalogue(session)
-    data = catalogue.observations(ref)
+    data = catalogue.totals(ref)
     event = catalogue.dataset(ref).event_id
     with session.db.read() as connection:
         in_files = [

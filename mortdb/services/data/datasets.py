@@ -178,7 +178,7 @@ def observations(
     session: Session, ref: Ref, *, sex: str | None = None, ages: Span | None = None, years: Span | None = None
 ) -> Rows:
     """A dataset version's cells. The last age is an open group where the dataset has one."""
-    data = Catalogue(session).observations(ref)
+    data = Catalogue(session).totals(ref)
     spans = []
     for what, asked, whole in (("ages", ages, data.ages), ("years", years, data.years)):
         span = whole if asked is None else parse_span(asked, what)

@@ -225,3 +225,9 @@ def test_data_show_lists_the_levels(sqlite_site, tmp_path, monkeypatch):
         ("amount", "under-2000", 0),
         ("amount", "2000+", 3000),
     ]
+
+
+def test_the_totals_alone_are_those_of_the_split_dataset(load, sqlite_session):
+    whole, totals = load(TWO, "product"), Catalogue(sqlite_session).totals("fund")
+    assert (len(whole.split) > 0, totals.split) == (True, None)
+    np.testing.assert_array_equal(totals.counts("unisex"), whole.counts("unisex"))
