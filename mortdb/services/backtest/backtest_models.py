@@ -101,7 +101,9 @@ def _candidate(
     declared, origin = _table(written, "arguments"), _table(written, "source")
     if "basis" in origin or "file" in origin:
         raise finished_rates("a stored basis" if "basis" in origin else "a file of rates")
-    arguments = {key: value for key, value in {**shared, **attached}.items() if key in declared}
+    open_arguments = declared.keys() - _own_arguments(what, origin)
+    arguments = {key: value for key, value in shared.items() if key in open_arguments}
+    arguments |= {key: value for key, value in attached.items() if key in declared}
     plain = read_recipe(
         recipe, arguments, str(attached.get("data", data)) if "model" in origin else None
     ).plain
@@ -112,7 +114,7 @@ def _candidate(
         keys = _keys(str(source["model"]))
         taken |= keys | declared.keys()
         # A step that mixes the sexes needs both fitted.
-        open_keys = keys - attached.keys() - declared.keys() - ({"sex"} if _mixes_sexes(plain) else set())
+        open_keys = keys - attached.keys() - open_arguments - ({"sex"} if _mixes_sexes(plain) else set())
         for key in [key for key in shared if key in open_keys]:
             if str(source.setdefault(key, shared[key])) != str(shared[key]):
                 notes.append(f"It keeps its own {key}, {source[key]}. Add :{key}=... to change that.")
@@ -122,6 +124,12 @@ def _candidate(
     parsed = parse_recipe(plain).with_references(lambda ref: catalogue.dataset(ref).ref, str)
     made = candidate(name, parsed, since)
     return replace(made, notes=(*notes, *made.notes))
+
+
+def _own_arguments(what: Entry, source: Mapping[str, Any]) -> set[str]:
+    """The study's ages are part of its method, so its ready recipes keep them whatever the others fit."""
+    is_ready = isinstance(what, str) and what in ready_recipes() and not Path(what).is_file()
+    return {"ages"} if is_ready and source.get("model") == "dus06" else set()
 
 
 def _mixes_sexes(plain: Mapping[str, Any]) -> bool:

@@ -10,8 +10,10 @@ import pytest
 from mortdb.errors import MortdbError
 from mortdb.services.approval import history
 from mortdb.services.backtest.backtest import backtest
+from mortdb.services.backtest.backtest_models import candidates
 from mortdb.services.bases import building
 from mortdb.services.calculations import divisors, life_tables
+from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.data_import import import_dataset
 from tests import simulated
 
@@ -129,6 +131,15 @@ def test_a_ready_recipe_takes_its_arguments_and_a_file_its_sources_settings(stor
     assert result.models.column("method") == ["dus06, insured-ratio", "cbd"]
     assert result.models.column("years") == ["last 10", "last 9"]
     assert result.models.column("data") == ["simulated@1"] * 2
+
+
+def test_the_ages_for_all_leave_a_dus06_recipe_the_ages_of_the_study(stored):
+    """As in 1.0.0, whose figures the same command must still give."""
+    entries = ["dus06-insured", "dus06-insured:ages=60-90", "best-estimate"]
+    shared = {"ages": "50-89", "insured": "simulated"}
+    made = candidates(Catalogue(stored), entries, "simulated", shared)
+    assert [entry.recipe.source.window.ages for entry in made] == ["30-90", "60-90", "50-89"]
+    assert "It keeps its own ages, 30-90" in made[0].notes[0]
 
 
 def test_weights_for_years_after_the_origin_do_not_stop_the_fit(stored):
