@@ -22,8 +22,7 @@ class Watch:
 
 def watch_in_force(catalogue: Catalogue) -> list[Watch]:
     """Each limit of each version in force today."""
-    with catalogue.reading() as connection:
-        ruling = decisions.in_force(decisions.history(connection), catalogue.session.today())
+    ruling = decisions.in_force(catalogue.history(), catalogue.session.today())
     return [limit for row in ruling.values() for limit in watch(catalogue, row.ref)]
 
 

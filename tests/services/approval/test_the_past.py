@@ -2,9 +2,11 @@ import pytest
 
 from mortdb.errors import InputError, NotFoundError, RefusedError
 from mortdb.services.approval import history
+from mortdb.services.approval.decisions import approve
 from mortdb.services.approval.proposals import as_decided
 from mortdb.services.bases.building import build
 from mortdb.services.catalogue import Catalogue
+from mortdb.services.experience.monitoring import watch_in_force
 from tests import simulated
 
 
@@ -54,4 +56,17 @@ def test_basis_show_sums_up_a_long_table_of_ratios_and_has_the_findings(company)
     text = company.site.cli("basis show own@1").out
     assert "input-not-approved" in text
     assert "--format json has every figure" in text
+    ratios = [row["value"] for row in shown["step_results"] if (row["sex"], row["name"]) == ("male", "ratio")]
+    assert f"{min(ratios):.4g} to {max(ratios):.4g}" in text
     assert len(text.splitlines()) < 80
+
+
+def test_the_limits_watched_at_an_earlier_event_are_those_of_the_version_in_force_then(company):
+    for review_by in ("2001-01-01", "2999-01-01"):
+        recipe = {"source": {"basis": "m90"}, "monitor": {"review_by": review_by}}
+        proposal = company.propose(build(company.actuary, recipe, basis="own").ref)
+        approve(company.chief, proposal, reason="Reviewed")
+    now = Catalogue(company.actuary)
+    then = now.before(now.version("own@2").event_id)
+    assert [(limit.ref, limit.state) for limit in watch_in_force(then)] == [("own@1", "overdue")]
+    assert [(limit.ref, limit.state) for limit in watch_in_force(now)] == [("own@2", "ok")]
