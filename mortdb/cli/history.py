@@ -30,8 +30,9 @@ def show_basis(session: Session, ref: str, form: str) -> None:
     """Trace a version to its recipe, run, datasets and source files, with its findings and decisions."""
     shown = record.show_basis(session, ref)
     if form == "table":
-        shown["step_results"] = _side_by_side(shown["step_results"])
-    show(shown, form)
+        show({**shown, "step_results": _side_by_side(shown["step_results"])}, form)
+    else:
+        show(shown, form)
 
 
 def _side_by_side(results: Rows) -> dict[str, Rows]:

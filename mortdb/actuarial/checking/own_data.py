@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mortdb._formatting import amount, percent
+from mortdb._formatting import number, percent
 from mortdb.actuarial.experience.experience import Compared, Experience
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, span_text
@@ -45,9 +45,10 @@ def _miss(experience: Experience, sexes: Sequence[Compared]) -> tuple[str, str] 
         if abs(died - should) > max(size * should, beyond_chance * np.sqrt(variance[counted].sum())):
             cells = f"ages {_span(ages[counted.any(axis=1)])} in {_span(years[counted.any(axis=0)])}"
             side = "above" if died > should else "below"
+            digits = 0 if should >= 100 else 1
             return cells, (
                 f"actual deaths are {percent(abs(died / should - 1))} {side} those expected before any "
-                f"margin ({amount(died)} against {amount(should)})."
+                f"margin ({number(died, digits)} against {number(should, digits)})."
             )
     return None
 

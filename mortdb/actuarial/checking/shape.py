@@ -19,20 +19,22 @@ YOUNG_FALL, OLD_FALL = 0.12, 0.03
 # Sweden's tryggandegrunder have women up to 19 % above men at working ages, and Denmark's benchmark up to 6 %
 # at pension ages. From 100 the sexes' closing laws meet.
 YOUNG_CROSSING, OLD_CROSSING, CROSSING_AGES = 0.25, 0.08, range(FIRST_AGE, 100)
+_FALL_REMEDY = "Correct the figures, or use a smooth model, such as kalman-apc."
+_CROSSING_REMEDY = "Check that the sexes are not swapped, and give them one trend, as kalman-apc does."
 
 
-def shape_findings(surface: Surface, year: int) -> Iterator[Finding]:
-    """Look at the 50 years from this one."""
+def shape_findings(surface: Surface, year: int, remedy: str = "") -> Iterator[Finding]:
+    """Look at the 50 years from this one. A caller that knows the cause gives the `remedy`."""
     grid = next(iter(surface.values()))
     first_year = year if grid.timeless else max(year, grid.years.start)
     years = range(first_year, first_year + YEARS_AHEAD + 1)
     for sex, rates in surface.items():
-        yield from _falls_with_age(sex, rates, years)
+        yield from _falls_with_age(sex, rates, years, remedy or _FALL_REMEDY)
     if "female" in surface and "male" in surface:
-        yield from _sexes_cross(surface["female"], surface["male"], years)
+        yield from _sexes_cross(surface["female"], surface["male"], years, remedy or _CROSSING_REMEDY)
 
 
-def _falls_with_age(sex: str, rates: Rates, years: range) -> Iterator[Finding]:
+def _falls_with_age(sex: str, rates: Rates, years: range, remedy: str) -> Iterator[Finding]:
     ages = overlap(range(FIRST_AGE, LAST_AGE), rates.ages)
     if len(ages) < 2:
         return
@@ -48,14 +50,12 @@ def _falls_with_age(sex: str, rates: Rates, years: range) -> Iterator[Finding]:
     marked = (fall > limit) & (cohort_q[1:, 1:] < cohort_q[:-1, :-1])
     if marked.any():
         size, age, year = _worst(fall, marked, ages[1:], years)
-        message = (
-            f"q is lower than at a younger age, by up to {percent(size, 0)} (age {age} in {year}). "
-            "Use a smooth model, such as kalman-apc, or correct the figures or the step behind it."
-        )
+        worst = _cell(age, year, rates)
+        message = f"q is lower than at a younger age, by up to {percent(size, 0)} ({worst}). {remedy}"
         yield Finding("falls-with-age", message, sex, _place(marked, ages[1:], years, rates))
 
 
-def _sexes_cross(women: Rates, men: Rates, years: range) -> Iterator[Finding]:
+def _sexes_cross(women: Rates, men: Rates, years: range, remedy: str) -> Iterator[Finding]:
     ages = overlap(CROSSING_AGES, women.ages)
     if not ages:
         return
@@ -64,8 +64,7 @@ def _sexes_cross(women: Rates, men: Rates, years: range) -> Iterator[Finding]:
     if marked.any():
         size, age, year = _worst(excess, marked, ages, years)
         message = (
-            f"women's q is above men's, by up to {percent(size, 0)} (age {age} in {year}). Check that the "
-            "sexes are not swapped, and give them one long-term trend, as kalman-apc does."
+            f"women's q is above men's, by up to {percent(size, 0)} ({_cell(age, year, women)}). {remedy}"
         )
         yield Finding("sexes-cross", message, None, _place(marked, ages, years, women))
 
@@ -81,6 +80,10 @@ def _ratio(values: Array, others: Array) -> Array:
 def _worst(sizes: Array, marked: NDArray[np.bool_], ages: range, years: range) -> tuple[float, int, int]:
     row, column = np.unravel_index(np.argmax(np.where(marked, sizes, -np.inf)), sizes.shape)
     return float(sizes[row, column]), ages[row], years[column]
+
+
+def _cell(age: int, year: int, rates: Rates) -> str:
+    return f"age {age}" if rates.timeless else f"age {age} in {year}"
 
 
 def _place(marked: NDArray[np.bool_], ages: range, years: range, rates: Rates) -> str:

@@ -120,7 +120,7 @@ def trend_findings(surface: Surface, cells: Mapping[str, Cells], year: int) -> I
             message = (
                 f"the remaining lifetime at {ages.start} is {lifetime:.1f} years, which is "
                 f"{abs(gaps[ahead]):.1f} {'more' if gaps[ahead] > 0 else 'less'} than {yardstick} gives. "
-                "Check the model and any improvement rates, and compare with kalman-apc."
+                "Check the ages fitted and any improvement rates, and compare with the recipe best-estimate."
             )
             yield Finding("implausible-trend", message, sex, f"born {born}")
 

@@ -92,4 +92,9 @@ class Fitted:
 
     @property
     def notes(self) -> list[str]:
-        return [f"{sex}: {note}" for sex, fit in self.fits.items() for note in fit.notes]
+        """Each note once, after the sexes that it is about."""
+        sexes_of: dict[str, list[str]] = {}
+        for sex, fit in self.fits.items():
+            for note in dict.fromkeys(fit.notes):
+                sexes_of.setdefault(note, []).append(sex)
+        return [f"{' and '.join(sexes)}: {note}" for note, sexes in sexes_of.items()]

@@ -185,8 +185,7 @@ def record_set_proposal(
     superseded = [earlier for earlier in catalogue.sets(name) if earlier.status == "proposed"]
     stored = [proposals.proposal_of(catalogue, member, effective, by_member[member]) for member in proposed]
     basis_set = sets.propose(journal, name, effective, reason, members, stored, of_set)
-    for member in proposed:
-        proposals.tell_dates(session, catalogue.history(member.basis), member, effective, "would")
+    proposals.tell_dates(session, catalogue.history(), proposed, effective, "would")
     for earlier in superseded:
         left_out = ", ".join(member.ref for member in earlier.proposed if member not in members)
         rest = f" It leaves out {left_out}: withdraw each, or propose it again." if left_out else ""
@@ -278,11 +277,10 @@ def approve_set(session: Session, name: Ref, *, reason: str, strict: bool = Fals
         by_member, of_set = _all_findings(catalogue, basis_set.members, checks, effective)
         findings = [*_merged(by_member), *of_set, *own_input_findings(contributors, journal.actor)]
         proposals.heed(session, strict, f"The set {basis_set.ref} is not approved", findings)
-        histories = {member: catalogue.history(member.basis) for member in basis_set.proposed}
+        history = catalogue.history()
         sets.decide(journal, basis_set, "approved", reason)
         record = set_record(catalogue, catalogue.basis_set(basis_set.ref))
-    for member, history in histories.items():
-        proposals.tell_dates(session, history, member, effective, "will")
+    proposals.tell_dates(session, history, basis_set.proposed, effective, "will")
     return replace(record, findings=finding_table(findings))
 
 

@@ -75,7 +75,7 @@ def record_proposal(
     (heed or session.warn)(findings)
     proposal = proposals.proposal_of(catalogue, version, effective, findings)
     decisions.propose(journal, proposal, reason)
-    proposals.tell_dates(session, catalogue.history(version.basis), version, effective, "would")
+    proposals.tell_dates(session, catalogue.history(version.basis), [version], effective, "would")
     replaces = proposal.replaced.ref if proposal.replaced else None
     return Decision(version.ref, "proposed", effective, replaces, proposal.impact, finding_table(findings))
 
@@ -146,7 +146,7 @@ def approve(session: Session, ref: Ref, *, reason: str, strict: bool = False) ->
         proposals.heed(session, strict, f"{version.ref} is not approved", findings)
         history = catalogue.history(version.basis)
         decisions.add(journal, version, "approved", reason, effective)
-    proposals.tell_dates(session, history, version, effective, "will")
+    proposals.tell_dates(session, history, [version], effective, "will")
     return Decision(
         version.ref,
         "approved",

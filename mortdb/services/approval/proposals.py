@@ -160,20 +160,33 @@ def require_true_proposal(catalogue: Catalogue, proposal: DecisionRow, again: st
 
 
 def tell_dates(
-    session: Session, history: Sequence[DecisionRow], version: Version, effective: date, verb: str
+    session: Session, history: Sequence[DecisionRow], versions: Sequence[Version], effective: date, verb: str
 ) -> None:
     """Say which past dates an approval changes, and whether another already approved will override it."""
-    later = next(((start, row) for start, row in decisions.approvals(history) if start > effective), None)
-    end = min(session.today(), later[0] if later else date.max) - timedelta(days=1)
-    if effective <= end:
-        before = decisions.in_force(history, effective).get(version.basis)
+    ruling, approvals = decisions.in_force(history, effective), decisions.approvals(history)
+    changes_until: dict[date, list[str]] = {}
+    takeovers = []
+    for version in versions:
+        later = [(start, row) for start, row in approvals if row.basis == version.basis and start > effective]
+        end = session.today()
+        if later:
+            start, successor = later[0]
+            end = min(end, start)
+            takeovers.append(
+                f"{successor.ref} is already approved from {start}, and takes over on that date."
+            )
+        if effective < end:
+            before = ruling[version.basis].ref if version.basis in ruling else "none"
+            change = f"{'none' if version.retires else version.ref}, where it was {before}"
+            changes_until.setdefault(end - timedelta(days=1), []).append(change)
+    for last_day, changes in changes_until.items():
+        listed = "; ".join(changes)
         session.tell(
-            f"Back-dated: from {effective} to {end} the version in force {verb} be "
-            f"{'none' if version.retires else version.ref}, where it was {before.ref if before else 'none'}. "
+            f"Back-dated: from {effective} to {last_day} the version in force {verb} be {listed}. "
             "`mortdb in-force --known-at` still shows what was known before."
         )
-    if later:
-        session.tell(f"{later[1].ref} is already approved from {later[0]}, and takes over on that date.")
+    for takeover in takeovers:
+        session.tell(takeover)
 
 
 def as_decided(catalogue: Catalogue, version: Version) -> Catalogue:

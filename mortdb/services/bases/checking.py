@@ -1,8 +1,9 @@
 """Everything that should be said of a version before anybody relies on it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import numpy as np
 
@@ -33,10 +34,10 @@ from mortdb.storage.findings import load_findings
 # The steps that fit the rates to a portfolio, and what to do if they miss it. Whatever follows is a margin.
 _PORTFOLIO_STEPS = {
     "insured-ratio": "Use the step graduate in its place, which does not pull thin data to the population.",
-    "graduate": "See `mortdb experience --by age`, and check the step's ages, years and blend_ages.",
-    "company-test": "See `mortdb experience --by age`. The step graduate follows the deaths more closely.",
+    "graduate": "Check the step's ages, years and blend_ages.",
+    "company-test": "The step graduate follows the deaths more closely.",
 }
-_MODEL_REMEDY = "See `mortdb experience --by age`, and compare with kalman-apc or with other years."
+_MODEL_REMEDY = "Try other years, or another model."
 
 
 def check_basis(session: Session, ref: Ref, *, on: date | str | None = None) -> Rows:
@@ -101,25 +102,49 @@ def _of_rates(catalogue: Catalogue, ref: str, origin: str, recipe: Recipe, year:
 
         if message := lacks_trend(source.content):
             yield from no_trend_findings(surface, year, message)
-    try:
-        yield from _against_own_data(catalogue, surface, recipe, fitted)
-    except MortdbError as error:
-        yield Finding("unchecked", f"the version could not be compared with its own data. {error}")
-    yield from shape_findings(surface, year)
 
-
-def _against_own_data(
-    catalogue: Catalogue, surface: Surface, recipe: Recipe, fitted: Fitted | None
-) -> Iterator[Finding]:
+    @cache
     def after(steps: int) -> Surface:
         if steps == len(recipe.steps):
             return surface
         return evaluate(replace(recipe, steps=recipe.steps[:steps]), catalogue.inputs, fitted).surface
 
+    remedy = ""
+    try:
+        yield from _against_own_data(catalogue, recipe, fitted, after)
+        if any(shape_findings(surface, year)):
+            remedy = _shape_remedy(recipe, after, year)
+    except MortdbError as error:
+        yield Finding("unchecked", f"the version could not be compared with its own data. {error}")
+    yield from shape_findings(surface, year, remedy)
+
+
+def _shape_remedy(recipe: Recipe, after: Callable[[int], Surface], year: int) -> str:
+    """For the part of the recipe that first gives the rates a wrong shape. Empty where the usual one fits."""
+    steps = next(n for n in range(len(recipe.steps) + 1) if any(shape_findings(after(n), year)))
+    if steps == 0:
+        is_smooth = isinstance(recipe.source, ModelSource) and recipe.source.model == "kalman-apc"
+        return "The data is thin at those ages. Fit fewer ages, or a larger population." if is_smooth else ""
+    name = recipe.steps[steps - 1].name
+    if name in _PORTFOLIO_STEPS:
+        return (
+            f"It comes from the step {name}, which is least sure where the portfolio has few deaths. If "
+            "those ages matter to you, take more years of it."
+        )
+    return f"It comes from the step {name}. Check its settings."
+
+
+def _against_own_data(
+    catalogue: Catalogue, recipe: Recipe, fitted: Fitted | None, after: Callable[[int], Surface]
+) -> Iterator[Finding]:
+    """`after` gives the rates after so many steps."""
+
     def compare(rates: Surface, settings: object, deaths: Observations, remedy: str) -> Iterator[Finding]:
         grid = next(iter(rates.values()))
         if grid.timeless or overlap(deaths.years, grid.years):
-            yield from own_data_findings(compare_deaths(rates, deaths), vars(settings)["data"], remedy)
+            data = vars(settings)["data"]
+            remedy += f" `mortdb experience REF --data {data} --by sex,age` shows where it misses."
+            yield from own_data_findings(compare_deaths(rates, deaths), data, remedy)
 
     if fitted and isinstance(recipe.source, ModelSource):
         window = recipe.source.window

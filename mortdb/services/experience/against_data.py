@@ -1,13 +1,12 @@
 """A version beside the deaths that a command's options choose."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mortdb.actuarial.data.observations import Observations
-from mortdb.actuarial.data.subset import YEARS, Levels, Subset, resolve_years
+from mortdb.actuarial.data.subset import YEARS, Exclusions, Levels, Subset, resolve_years
 from mortdb.actuarial.experience.experience import Experience, compare_deaths
 from mortdb.actuarial.settings import SEX, SPAN, read_settings
-from mortdb.actuarial.terms import overlap, parse_span, span_text
+from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import at
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
@@ -30,9 +29,9 @@ def against_data(
     data: Ref,
     *,
     sex: str | None,
-    ages: str | None,
-    years: str | None,
-    exclude: Sequence[str] | str,
+    ages: Span | None,
+    years: Span | None,
+    exclude: Exclusions,
     where: Levels | None,
     weight: str | None,
 ) -> AgainstData:

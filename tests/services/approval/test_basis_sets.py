@@ -154,5 +154,8 @@ def test_a_finding_that_members_share_is_stored_for_each_and_said_once(company):
     with company.actuary.db.read() as connection:
         subjects = connection.exec_driver_sql("SELECT DISTINCT subject FROM report_findings ORDER BY 1")
         assert subjects.scalars().all() == ["best@1", "twin@1"]
-    assert "There are 4 findings" in company.site.cli("status", exits=3).out
+    assert sum("Back-dated" in line for line in company.site.told) == 1
+    screen = company.site.cli("status", exits=3).out
+    assert "There are 2 findings" in screen  # one for each sex
+    assert screen.count("The same for twin@1.") == 2
     assert approve_set(company.chief, "year-end", reason="Known").findings.rows == proposed.findings.rows

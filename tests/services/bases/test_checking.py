@@ -166,6 +166,14 @@ def test_insured_ratio_on_a_small_fund_fails_its_own_data_and_graduate_does_not(
     assert found(sqlite_session, graduated, "fails-own-data") == []
 
 
+def test_a_wrong_shape_names_the_step_that_brought_it(sqlite_session):
+    dip = {"do": "scale", "factor": {"60": 2.0, "62": 0.5}}
+    ref = on_m90(sqlite_session, {"do": "shift-ages", "by": 1}, dip, {"do": "add", "amount": 1e-5})
+    messages = [row["message"] for row in found(sqlite_session, ref, "falls-with-age")]
+    assert len(messages) == 2
+    assert all(message.endswith("It comes from the step scale. Check its settings.") for message in messages)
+
+
 def test_a_margin_is_no_miss(sqlite_session):
     fund(sqlite_session, 0.5, lambda age: 0.9)
     ref = with_steps(sqlite_session, {"do": "insured-ratio", "data": "fund"}, {"do": "scale", "factor": 0.7})

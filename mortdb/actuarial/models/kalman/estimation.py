@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from mortdb._formatting import amount, number, percent
+from mortdb._formatting import amount, number, percent, significant
 from mortdb.actuarial.closing import ClosingSettings, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
@@ -90,7 +90,8 @@ def fit(cells: Cells, settings: KalmanSettings, inputs: Inputs) -> Fit:
         parameters[f"level_{year}"] = Parameter(level, cells.ages)
     if cells.weight != "lives":
         parameters["amount_per_death"] = Parameter.single(unit)
-        notes.append(f"By the scatter of the cells, an amount of {amount(unit)} weighs as one death.")
+        size = amount(unit) if unit >= 1 else significant(unit, 3)
+        notes.append(f"By the scatter of the cells, an amount of {size} weighs as one death.")
     yearly = cells.deaths.sum() / unit / cells.used.any(axis=0).sum()
     if yearly < _FEW_DEATHS:
         notes.append(
