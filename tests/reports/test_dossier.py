@@ -217,13 +217,13 @@ def test_a_past_dossier_is_the_same_after_later_data_and_approvals(site, tmp_pat
     recipe = simulated.recipe(0.95, years="last 10") | {"monitor": {"data": "simulated", "band": [0.9, 1.2]}}
     put_in_force(actuary, chief, build(actuary, recipe, basis="own"), "1999-01-01")
     # One moment for both, so that every byte can be compared.
-    reader = site.session("reader", now=lambda: datetime(2100, 1, 1, tzinfo=UTC))
-    before = dossier(reader, output=tmp_path / "before", on=EARLY)
+    later = site.session(now=lambda: datetime(2100, 1, 1, tzinfo=UTC))
+    before = dossier(later, output=tmp_path / "before", on=EARLY)
 
     simulated.store(actuary, first_year=1985, last_year=2000, seed=2)
     propose_set(actuary, "yearly", build(actuary, recipe, basis="own"), effective="2000-01-01", reason="New")
     approve_set(chief, "yearly", reason="Fine")
-    after = dossier(reader, output=tmp_path / "after", on=EARLY)
+    after = dossier(later, output=tmp_path / "after", on=EARLY)
 
     assert (before.bases, before.sets, before.missing) == (after.bases, after.sets, after.missing)
     first, second = contents(tmp_path / "before"), contents(tmp_path / "after")
@@ -284,7 +284,7 @@ def test_what_is_missing_is_listed(sqlite_site, tmp_path, no_charts):
         ("simulated@1", "no-source-file"),
     ]
     assert ("old@1", "no-justification") not in kinds(written)
-    assert "with the deaths up to 1995 in simulated@1" in words(tmp_path / "dossier/index.html", "missing")
+    assert "compared with it end in 1995, in simulated@1" in words(tmp_path / "dossier/index.html", "missing")
     assert "ended@2 Ends the basis, after ended@1." in words(tmp_path / "dossier/index.html", "changes")
     assert not list(tmp_path.glob("dossier/bases/draft*"))
 

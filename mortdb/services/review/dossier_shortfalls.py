@@ -45,12 +45,11 @@ def _lacking_experience(known: Catalogue, basis: BasisEntry) -> str | None:
         return "It has no comparison with experience: its recipe names no deaths that its rates cover."
     compared_on = max(deaths.imported_at, basis.approval.recorded_at).date()
     last_year = deaths.total.years[-1]
-    if compared_on >= start and last_year >= start.year - 1:
-        return None
-    return (
-        f"It has no comparison with experience in the last year. The latest is of {compared_on}, "
-        f"with the deaths up to {last_year} in {deaths.data}."
-    )
+    if last_year < start.year - 1:
+        return f"Its experience is old: the deaths compared with it end in {last_year}, in {deaths.data}."
+    if compared_on < start:
+        return f"It was last compared with experience on {compared_on}, and no deaths have come in since."
+    return None
 
 
 def set_shortfalls(basis_set: SetEntry) -> Iterator[Shortfall]:
