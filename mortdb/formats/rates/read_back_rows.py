@@ -231,7 +231,8 @@ def _columns(
             values[position] = "improvement" if has_base else None, {"across": text}
         elif text or any(cell_at(row, position) != "" for row in grid.rows[start + 1 :]):
             whose = "the profile's" if profile else "one of mortdb's"
-            raise InputError(f"{grid.place(start)}: the column {quoted(text)} is not {whose}. {remedy}")
+            advice = f"{remedy} If the column was added since, remove it."
+            raise InputError(f"{grid.place(start)}: the column {quoted(text)} is not {whose}. {advice}")
     present = {
         *labels,
         *(key for _, keys in values.values() for key in keys),

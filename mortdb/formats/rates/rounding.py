@@ -22,11 +22,15 @@ def half_units(texts: Sequence[str], fewest_decimals: int) -> Array:
     decimals, digits, has_exponent = np.array([_digits(text) for text in distinct]).T
     is_plain = has_exponent == 0
     usual = decimals[is_plain & (digits > 0)]
-    kept_decimals = np.quantile(usual if len(usual) else decimals, 0.75, method="higher")
+    # A few plain figures among exponents must not vouch for their own rounding.
+    if 4 * len(usual) < len(decimals):
+        usual = decimals
+    kept_decimals = np.quantile(usual, 0.75, method="higher")
     kept_digits = np.full(len(digits), digits.max())
     if (~is_plain).any() and digits[~is_plain].max() >= _EXPONENT_DIGITS:
         kept_digits[~is_plain] = digits[~is_plain].max()
     places = np.minimum(kept_decimals, decimals + kept_digits - digits)
+    places[digits == 0] = kept_decimals
     places = np.maximum(np.maximum(places, decimals), fewest_decimals)
     return np.asarray(0.5 * 10.0 ** -places[[distinct[text] for text in texts]])
 

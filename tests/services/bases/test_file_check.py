@@ -124,5 +124,5 @@ def test_the_command_exits_3_and_names_the_cell(cli, tmp_path):
     assert cli("verify --file m90.xlsx --format json").json["ref"] == "m90@1"
     book["rates"]["D67"] = 0.006
     book.save(tmp_path / "m90.xlsx")
-    differences = cli("verify --file m90.xlsx --format json", status=3).json["differences"]
+    differences = cli("verify --file m90.xlsx --format json", exits=3).json["differences"]
     assert [(d["place"], d["sex"], d["age"]) for d in differences] == [('line 67, column "q"', "female", 65)]
