@@ -54,7 +54,9 @@ def meaning(header: str, options: ReadOptions) -> str | None:
 
 
 def core_meaning(header: str, options: ReadOptions) -> str | None:
-    core = labels.parse_header(header, {**_FURTHER, **_CORE}, options)
+    if header[:1].isdigit() and not options.map:
+        return None  # The search for the header goes through many rows of figures.
+    core = labels.parse_header(header, _FURTHER | _CORE, options)
     if core == "amount" and mapped_to(header, options) is None and _is_periodic(header):
         return None  # It gives way to a yearly amount beside it.
     return core if core in _CORE.values() and not _is_mapped_to_record_field(header, options) else None

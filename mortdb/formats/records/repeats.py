@@ -134,16 +134,17 @@ class RowComparison:
 
     def repeated_lives(self) -> Repeats | None:
         """Rows with the same numbers, sex, birth and entry as another, which count the same time twice."""
-        return self._repeats(self._column("life"))
+        return self._repeats(np.zeros(self.rows, np.uint32))
 
     def repeated_rows(self) -> Repeats | None:
         """Those that also have the same exit, death and amount."""
-        keys = self._column("rest").astype(np.uint64)
+        return self._repeats(self._column("rest"))
+
+    def _repeats(self, rest: NDArray[np.uint32]) -> Repeats | None:
+        """`rest` is a hash of what else must be alike."""
+        keys = rest.astype(np.uint64)
         keys <<= _SEX_BITS
         keys += self._column("life")
-        return self._repeats(keys)
-
-    def _repeats(self, keys: Hashes) -> Repeats | None:
         is_identified = self._column("is_identified")
         for rows, may_be_chance in (
             (is_identified, False),
@@ -152,12 +153,12 @@ class RowComparison:
             ordered = keys[rows]
             ordered.sort()
             is_repeat = ordered[1:] == ordered[:-1]
-            if is_repeat.any() and (not may_be_chance or self._is_beyond_chance(ordered, rows)):
+            if is_repeat.any() and (not may_be_chance or self._is_beyond_chance(ordered, rows, rest)):
                 lines = self._column("line")[rows & (keys == ordered[np.argmax(is_repeat)])]
                 return Repeats(int(is_repeat.sum()), (int(lines[0]), int(lines[1])))
         return None
 
-    def _is_beyond_chance(self, ordered: Hashes, rows: Mask) -> bool:
+    def _is_beyond_chance(self, ordered: Hashes, rows: Mask, rest: NDArray[np.uint32]) -> bool:
         """Whether rows with no number repeat more than twins and unrelated members' dates would coincide."""
         sizes = _run_lengths(ordered)
         repeats = len(ordered) - len(sizes)
@@ -176,7 +177,7 @@ class RowComparison:
             return _is_clearly_more(within, between, same_sex / (1 - same_sex))
         # Within one sex, it is half as likely as being born a year apart, in either order. That says nothing
         # where most rows repeat, since such a file may hold only a few birthdays.
-        year_apart = _pairs_a_year_apart(self._column("birth")[rows], self._column("entry")[rows])
+        year_apart = _pairs_a_year_apart(self._column("birth")[rows], self._column("entry")[rows], rest[rows])
         return 2 * len(sizes) > len(ordered) and _is_clearly_more(within, year_apart, 0.5)
 
     def rows_of_one_person(self) -> int:
@@ -211,11 +212,11 @@ def _is_clearly_more(pairs: int, others: int, odds: float) -> bool:
     return bool(pairs > 1.5 * odds * others + 4 * np.sqrt(odds * (pairs + others)))
 
 
-def _pairs_a_year_apart(birth: Days, entry: Days) -> int:
-    """Pairs born a year apart to the day, who entered on the same day or at the same age."""
-    lives, later_birth, pairs = np.sort(_mixed(birth, entry)), _a_year_later(birth), 0
+def _pairs_a_year_apart(birth: Days, entry: Days, rest: NDArray[np.uint32]) -> int:
+    """Pairs born a year apart to the day, who entered on one day or at one age, and are else alike."""
+    lives, later_birth, pairs = np.sort(_mixed(birth, entry, rest)), _a_year_later(birth), 0
     for other_entry in (entry, _a_year_later(entry)):
-        others = np.sort(_mixed(later_birth, other_entry))
+        others = np.sort(_mixed(later_birth, other_entry, rest))
         pairs += int(np.sum(np.searchsorted(lives, others, "right") - np.searchsorted(lives, others)))
     return pairs
 
