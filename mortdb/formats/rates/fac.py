@@ -12,7 +12,7 @@ from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 
-_HEADER = re.compile(r'^[ "]*![0-9]+[ "]*([,;\t])', re.MULTILINE)
+_HEADER = re.compile(r'(?:^|[\r\n])[ "]*![0-9]+[ "]*([,;\t])')
 _FIGURES = re.compile(r"measure (q|mu) as ([a-z-]+)")
 SEX_OF_CODE = {code: sex for sex, code in SEX_CODES.items()}
 
