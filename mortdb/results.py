@@ -13,6 +13,7 @@ from mortdb.services.approval.basis_sets import SetRecord
 from mortdb.services.approval.history import BasisDetails, Note
 from mortdb.services.backtest.backtest_tables import Backtest, BacktestSummary
 from mortdb.services.bases.export import Exported
+from mortdb.services.bases.file_check import FileVerification
 from mortdb.services.bases.methods import ModelDetails, StepDetails
 from mortdb.services.bases.reproduce import Reproduction
 from mortdb.services.bases.runs import RunDetails
@@ -38,6 +39,7 @@ __all__ = [
     "DiffSummary",
     "Dossier",
     "Exported",
+    "FileVerification",
     "Initialised",
     "JobDetails",
     "JobRun",

@@ -166,6 +166,7 @@ class BasisMethods(Methods):
         improvement="A file of yearly improvements by age.",
         improvement_unit="Their unit.",
         improvement_sheet="The sheet that has them.",
+        profile="The export profile that the file was written with.",
         age_zero="Whether μ at age 0 is the whole first year's hazard.",
         settings="`close` or `close_window` for a table; `omega` and `k` for Makeham's linear tail.",
         returns="A `Stored`, or with `dry_run` a frame.",

@@ -6,6 +6,7 @@ from mortdb import results
 from mortdb._api.help_text import USUAL_MEANINGS
 from mortdb._api.wrapping import Methods, import_method, method
 from mortdb.services.data import data_import, data_review, datasets, fetch, records
+from mortdb.services.review import data_report
 
 _DATASET = USUAL_MEANINGS["data"]
 _NAME = "The dataset that gets the version."
@@ -82,6 +83,15 @@ class DataMethods(Methods):
         cells="Give each cell concerned.",
         returns="A frame with `kind`, `sex`, `cells` and `message`, or with `cells` a row for each cell.",
         example='db.data_check("sweden", ages="30-90")',
+    )
+    data_report = method(
+        data_report.data_report,
+        DataFrame,
+        ref=_DATASET,
+        against="A dataset to compare with.",
+        output="The file to write, if any.",
+        returns="A frame with `figure`, `sex`, `age`, `year`, `value`, `lower`, `upper` and more.",
+        example='db.data_report("fund", against="sweden", output="fund.html")',
     )
     data_diff = method(
         data_review.diff_datasets,

@@ -1,12 +1,20 @@
 """The methods that look after the database and its jobs."""
 
+import os
+from typing import cast, overload
+
 from pandas import DataFrame
 
 from mortdb import results
-from mortdb._api.wrapping import Methods, method
+from mortdb._api.help_text import described
+from mortdb._api.wrapping import Methods, framed, method
+from mortdb.errors import InputError
 from mortdb.services import jobs
 from mortdb.services.admin import admin, dossier, setup
 from mortdb.services.admin import verify as verifying
+from mortdb.services.bases.file_check import verify_file
+
+_File = str | os.PathLike[str]
 
 _JOB = "The job."
 _ROLE = "`reader`, `actuary`, `approver` or `scheduler`."
@@ -17,13 +25,34 @@ class OperationMethods(Methods):
     """The database and its jobs"""
 
     init = method(setup.init, results.Initialised, returns="An `Initialised`.", example="db.init()")
-    verify = method(
-        verifying.verify,
-        results.Verification[DataFrame],
-        head="The `head` of an earlier result.",
-        returns="A `Verification`.",
-        example="db.verify().ok",
+
+    @overload
+    def verify(self, *, head: str | None = None, file: None = None) -> results.Verification: ...
+    @overload
+    def verify(self, *, file: _File, profile: _File | None = None) -> results.FileVerification: ...
+    @described(
+        head="The `head` of an earlier result. The log may have grown since, but must still run through it.",
+        file="An exported file, or an exported set's folder.",
+        profile="The profile that the file was exported with.",
+        returns="A `Verification`, or with `file` a `FileVerification`.",
+        example='db.verify().ok\ndb.verify(file="rates.xlsx").differences',
     )
+    def verify(
+        self, *, head: str | None = None, file: _File | None = None, profile: _File | None = None
+    ) -> results.Verification | results.FileVerification:
+        """Check that nothing stored has been altered, or with `file` that an export is what is stored.
+
+        It recomputes every fingerprint and the audit chain, and checks the triggers, views and privileges.
+        """
+        session = self._session.afresh()
+        if file is None:
+            if profile is not None:
+                raise InputError("A profile says how a file is laid out. Give that file too.")
+            return cast(results.Verification, framed(verifying.verify(session, head=head)))
+        if head is not None:
+            raise InputError("`head` is for a check of the database, and `file` for an export. Give one.")
+        return cast(results.FileVerification, framed(verify_file(session, file, profile=profile)))
+
     dossier = method(
         dossier.dossier,
         results.Dossier[DataFrame],

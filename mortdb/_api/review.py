@@ -102,13 +102,17 @@ class ReviewMethods(Methods):
     export = method(
         export.export,
         results.Exported,
-        output="The file to write.",
+        ref="A version or a set.",
+        output="The file to write, or for a set the folder.",
         year="The period table of this year.",
         years="The period tables of these years.",
         by="All period tables, or all cohort tables.",
         layout="`long`, with a row for each rate, or `grid`, with the years across.",
         measure="What a grid holds. By default `q`.",
         decimal="With a comma, a CSV is as Swedish and Danish Excel opens it.",
+        profile="A TOML file with another system's layout.",
+        parameters="Write Makeham's a, b and c.",
+        file_format="The format of a set's files, or of a file with another ending.",
         returns="An `Exported`.",
         example='db.export("best-estimate@2", "rates.xlsx", born="1950-1970")',
     )

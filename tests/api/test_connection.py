@@ -64,3 +64,29 @@ def test_values_from_numpy_pandas_and_mortdb_itself_are_taken_as_arguments(sqlit
             db.diff("m90", "own@1", portfolio=db.table("m90"))
         with pytest.raises(mortdb.InputError, match="must be a date"):
             db.in_force(on=pd.Timestamp("2030-01-01 12:00"))
+
+
+def test_a_set_record_and_a_stored_version_stand_for_their_references(sqlite_site, tmp_path):
+    with mortdb.connect(sqlite_site.address("actuary"), user="actuary") as db:
+        stressed = db.build("solvency-longevity", arguments={"of": "m90"}, basis="stressed")
+        proposed = db.set_propose("yearly", [stressed, "m90"], effective="2090-01-01", reason="First")
+        assert isinstance(proposed, mortdb.results.SetRecord)
+        assert db.set_show(proposed).members["basis"].tolist() == proposed.members["basis"].tolist()
+        assert db.log(proposed)["action"].tolist() == ["set-propose"]
+        assert db.basis_history(stressed)["status"].tolist() == ["draft", "proposed"]
+        assert db.in_force(stressed).empty
+        assert db.basis_dependants(stressed).empty
+        assert db.verify(file=db.export(proposed, tmp_path / "yearly", year=2090).path).ref == "yearly@1"
+        assert db.set_withdraw(proposed).status == "withdrawn"
+        with pytest.raises(mortdb.InputError, match="Give one"):
+            db.verify(file=tmp_path / "yearly", head="1:0")
+        with pytest.raises(mortdb.InputError, match="Give that file too"):
+            db.verify(profile="profile.toml")
+
+
+def test_each_call_is_told_what_an_earlier_one_was(sqlite_site, caplog):
+    simulated.store(sqlite_site.session())
+    with mortdb.connect(sqlite_site.address("actuary")) as db:
+        db.data_show("simulated")
+        db.data_cells("simulated", ages=range(60, 62), years=2010)
+    assert caplog.messages.count("simulated@1 is simulated data.") == 2

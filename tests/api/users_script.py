@@ -57,6 +57,7 @@ def a_result_follows_the_arguments(db: mortdb.Connection, trial: bool) -> None:
     assert_type(db.models("cbd")["settings"], DataFrame)
     assert_type(db.steps("scale"), mortdb.results.StepDetails)
     assert_type(db.recipes("dus06"), str)
+    assert_type(db.verify(file=Path("rates.csv")), results.FileVerification)
 
 
 def results_stand_for_references() -> None:
@@ -80,6 +81,7 @@ def mistakes_are_errors(db: mortdb.Connection) -> None:
     db.table("m90", bron=1950)  # type: ignore[call-arg]
     db.table("m90", ages=[60, 70])  # type: ignore[arg-type]
     db.table(db.table("m90"))  # type: ignore[arg-type]
+    db.verify(head="1:0", file="rates.csv")  # type: ignore[call-overload]
     db.approve("own@1")  # type: ignore[call-arg]
     db.data_import("sweden", dryrun=True)  # type: ignore[call-overload]
     db.data_import("sweden", db.table("m90"))  # type: ignore[call-overload]

@@ -72,7 +72,7 @@ _COMMANDS = f"""
     basis list
     basis show own@1
     basis history own
-    basis check own@1 --on 2025-01-01
+    basis check own@1 --on 2025-01-01  # 3
     value own {_VALUATION}
     value own {_VALUATION} --cash-flows
     value own {_VALUATION} --sensitivities
@@ -106,6 +106,8 @@ _COMMANDS = f"""
     job remove nightly
     diff own@1 own@2 {_VALUATION}
     export own -o own.csv --year 2025
+    verify --file own.csv
+    data report simulated@2 --against simulated@1 -o data.html
     report m90 -o m90.html
     --user chief-actuary reject own@2 --reason Early
     withdraw trend@1
@@ -133,6 +135,7 @@ _COMMANDS = f"""
     --db bare.db set propose yearly law@1 --effective 2025-01-01 --reason Third
     --db bare.db set withdraw yearly
     --db bare.db set list
+    --db bare.db export yearly@1 -o yearly --year 2025
     --db bare.db set show yearly@1
     --db bare.db dossier -o dossier
     --db bare.db db acknowledge --reason Known
@@ -286,6 +289,8 @@ def _look_up(db):
     db.experience_tests("own", data="simulated")
     db.company_test("own", data="simulated", basis="adjusted")
     db.export("own", "own.csv", year=2025)
+    db.verify(file="own.csv")
+    db.data_report("simulated@2", against="simulated@1")
     db.backtest("lee-carter", data="simulated", origins="2014-2015", horizon=3, born=1950, paths=200)
     db.report("m90", output="m90.html")
     db.reproduce("own@1")

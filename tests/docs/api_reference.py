@@ -33,7 +33,9 @@ def _prose(text):
         paragraph if paragraph.startswith("- ") else " ".join(paragraph.split())
         for paragraph in text.split("\n\n")
     )
-    return re.sub(rf"`({'|'.join(RESULTS)})`", lambda name: f"[{name[0]}](#{name[1].lower()})", paragraphs)
+    return re.sub(
+        rf"`({'|'.join(RESULTS)})`", lambda name: f"[{name[0]}](#results{name[1].lower()})", paragraphs
+    )
 
 
 def _call(owner, name, function):
@@ -55,7 +57,7 @@ def _function(owner, name, function):
 def _result(name, cls):
     optional = getattr(cls, "__optional_keys__", ())
     entries = [f"`{part}{'?' if part in optional else ''}: {_type(t)}`" for part, t in parts(cls).items()]
-    yield f"### {name}"
+    yield f"### results.{name}"
     if cls.__doc__:
         yield _prose(inspect.cleandoc(cls.__doc__))
     yield f"{'A dict with the keys' if is_typeddict(cls) else 'Fields:'} {', '.join(entries)}."
