@@ -71,6 +71,7 @@ MANY = {f"P{number}": share(0.01 + number**0.5 / 300, number % 5) for number in 
         ("kommunekode", {"000": whole, "101": B}),
         ("region", {"SSS": whole, "MK01": C}),
         ("geo", {"SE": whole, "SE1": C, "SE11": B}),
+        ("geo", {"SE1": rest(B), "SE11": A, "SE2": B}),
         ("region", {"00": B, "01": rest(B)}),
         ("xyz", {"p": rest(A, B), "q": A, "Other": B}),
     ],
@@ -253,7 +254,9 @@ def test_a_made_up_dimension_never_gives_other_totals_without_a_warning():
 
     for _ in range(120):
         kind, groups = made_up(chance)
-        rows = by(word(), {word(): group for group in groups})
+        # Of two products, one that holds the other shows only in deaths that vary by chance.
+        headers = [word()] if kind == "total of more" else [word(), "product", "region"]
+        rows = by(chance.choice(headers), {word(): group for group in groups})
         dead, lived = [row[:-1] for row in rows], [[*row[:-2], row[-1]] for row in rows]
         files = chance.choice([{"both": rows}, {"deaths": dead, "exposure": lived}, {"deaths": dead}])
         told = []

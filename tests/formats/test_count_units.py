@@ -30,6 +30,9 @@ MONTHS = headed(times=12)
         (headed(title="Deaths and exposure in months", times=12), {}),
         (headed(title="Deaths by month of members with pensions over 100 000 kr"), {}),
         (headed(unit="months", times=12), {}),
+        (headed(basis="months", times=12), {}),
+        (headed(drawn="month"), {}),
+        (headed(title="Mortality of Euro Pensions"), {}),
         (headed(times=12, **{"Exposure unit": "months"}), {}),
         ([MONTHS[0], ["åååå", "text", "heltal", "antal", "months"], *MONTHS[1:]], {}),
         (MONTHS, {"exposure": "exposure (months)"}),
@@ -58,6 +61,7 @@ def test_money_makes_the_weight_amounts():
         (headed(title="Amounts in SEK"), "or --weight lives if they count people"),
         (headed("deaths (SEK)", "exposure (EUR)"), 'several currencies: "EUR", "SEK"'),
         (headed(title="Figures in thousands"), "but not which"),
+        (headed(basis="years")[:9] + headed(basis="months", times=12)[9:], 'several units in "basis"'),
         (headed(indicator="per 1000"), "are given per 1,000"),
         (headed(unit="thousands"), "but not for which figures"),
         (headed(currency="SEK") + headed(currency="EUR", times=0.1)[1:], 'several units in "currency"'),
@@ -82,6 +86,14 @@ def test_what_is_not_understood_in_a_headers_brackets_is_warned_of(brackets, mea
     told = []
     read(delimited(headed(exposure=f"exposure ({brackets})"), ";"), told=told, map=meanings)
     assert sum(line.startswith("Warning (unit)") for line in told) == warnings
+
+
+@pytest.mark.parametrize(("header", "label"), [("type", "Expected"), ("cause", "Lapse")])
+def test_a_label_on_every_row_that_speaks_against_observed_deaths_is_warned_of(header, label):
+    for meanings, warnings in (({}, 1), ({header: "ignore"}, 0)):
+        told = []
+        read(headed(**{header: label}), told=told, map=meanings)
+        assert sum(line.startswith("Warning (unread-column)") for line in told) == warnings
 
 
 def test_a_unit_in_a_note_is_warned_of():

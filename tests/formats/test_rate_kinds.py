@@ -325,8 +325,16 @@ def test_rates_for_part_of_a_year_are_refused(read, text):
         read(text)
 
 
-def test_a_share_of_the_table_is_not_passed_over(read):
-    assert kinds(read(with_column("% of table", 85))[0]) == ["unread-column"]
+@pytest.mark.parametrize(
+    "text", [with_column("Payment frequency", "monthly"), "Monthly mortality report\n" + by_sex()]
+)
+def test_how_often_pensions_are_paid_or_reports_come_says_nothing_of_the_rates(read, text):
+    assert kinds(read(text)[0]) == []
+
+
+@pytest.mark.parametrize(("header", "text"), [("% of table", 85), ("Adjustment", "x 0.9")])
+def test_a_share_of_the_table_is_not_passed_over(read, header, text):
+    assert kinds(read(with_column(header, text))[0]) == ["unread-column"]
 
 
 def test_swapped_sexes_are_warned_of(read):

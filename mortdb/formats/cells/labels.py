@@ -41,7 +41,7 @@ def squeezed(text: str) -> str:
 
 
 def quoted(text: object) -> str:
-    """A file's text as a message shows it: short, with no personal number and nothing that a terminal acts on."""
+    """A file's text as a message shows it: short, with no personal number and no terminal codes."""
     shown = "".join(letter if letter.isprintable() else " " for letter in masked(str(text)[:200])[:61])
     return f'"{shown[:57]}..."' if len(shown) > 60 else f'"{shown}"'
 
@@ -156,6 +156,11 @@ def meaning(text: str, parse: Callable[[str], T | None], options: ReadOptions | 
         if fold(str(written)) == fold(text) and (parsed := parse(str(meant))) is not None:
             return parsed
     return parse(text)
+
+
+def mapped(text: str, options: ReadOptions) -> str | None:
+    """What `--map` says that a header or label means."""
+    return next((str(meant) for key, meant in options.map.items() if fold(str(key)) == fold(text)), None)
 
 
 def parse_header(text: str, words: Vocabulary, options: ReadOptions | None = None) -> str | None:

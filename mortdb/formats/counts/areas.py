@@ -42,6 +42,8 @@ def is_one_level(texts: Sequence[str]) -> bool:
     is_coded = all(map(str.isdecimal, codes)) and int(codes[-1]) > 0 and not codes[-1].startswith("9")
     if all(fold(text) in COUNTRIES or re.fullmatch("[A-Z]{2}", text) for text in texts):
         return True
+    if all(re.fullmatch("[A-Z]{2}[0-9]{1,3}", code) for code in codes) and len(set(map(len, codes))) == 1:
+        return True
     if any(peers.issuperset(map(fold, texts)) for peers in _PEERS):
         return True
     return (len(levels) == 1 and None not in levels) or (is_coded and len(set(map(len, codes))) == 1)

@@ -97,7 +97,8 @@ class Judge:
         )
         if are_copies and self.lead.is_ample() and not names_parts:
             raise self._refusal(same)
-        if are_copies or (self.lead.agree(columns, NOISE - 1) and self.lead.is_ample()):
+        have_drifted = sums[-1] <= NOISE * sums[0] and self.lead.agree(columns, _LIKE_EXPOSURE - 1)
+        if are_copies or (have_drifted and self.lead.is_ample()):
             return f"{self._named(columns)} have the same {self.what}, or nearly"
         is_alike = sums[-1] <= (_LIKE_DEATHS if self.lead.is_deaths else _LIKE_EXPOSURE) * sums[0]
         if self.subject is Subject.ALTERNATIVES and is_alike:

@@ -47,9 +47,11 @@ _WIDE = re.compile(
 _AND = re.compile(r" (?:and|och|og) | ?[+&] ?")
 _REMAINDER = re.compile(r"^(?:all )?(?:others?|rest|remaining|ovrig[aet]?|andr[ae]|andet|annet)\b")
 _WEIGHTS = re.compile(r"^(?:weight(?:ing|ed by)?|vikt(?:ning)?|vaegt(?:ning)?)$")
+_MODELLED = re.compile(
+    r"expected|forvant\w+|forvent\w+|fitted|smoothed|graduated|forecast|projected|prognos\w*"
+)
 _ALTERNATIVE_LABELS = re.compile(
-    r"\b(?:expected|forvant\w+|forvent\w+|fitted|smoothed|graduated|stress\w*|baseline|scenario|forecast"
-    r"|projected|prognos\w*)\b|^(?:amounts?|belopp|belob)$"
+    rf"\b(?:{_MODELLED.pattern}|stress\w*|baseline|scenario)\b|^(?:amounts?|belopp|belob)$"
 )
 _REVISION = re.compile(r"\b(?:revised|prelimin\w+|provisional|forelobig\w*|forelopig\w*)\b")
 
@@ -62,15 +64,10 @@ def subject_of(table: Table, names: Sequence[str]) -> Subject:
 
 def is_declared(table: Table, name: str) -> bool:
     """Whether the user has said that the labels are distinct parts."""
-    meant = _mapped(table, name)
+    meant = fold(labels.mapped(name, table.options) or "")
     return (
         name == COLUMNS or meant == _CAUSE or labels.parse_header(meant, labels.OTHER_DIMENSIONS) == "group"
     )
-
-
-def _mapped(table: Table, name: str) -> str:
-    meanings = (fold(str(meant)) for key, meant in table.options.map.items() if fold(str(key)) == fold(name))
-    return next(meanings, "")
 
 
 def is_remainder(label: str) -> bool:
@@ -92,6 +89,12 @@ def dates_the_figures(table: Table, name: str) -> bool:
     return role_of(name) is Role.VALUATION_DATE or _has_label(table, name, _REVISION)
 
 
+def is_not_deaths(header: str, label: str) -> bool:
+    """Whether a label says that its rows are not observed deaths, as "expected" or the cause "lapse" does."""
+    is_other_exit = _CAUSES.search(fold(header)) and parse_status(label) is Status.LEFT
+    return bool(is_other_exit or _MODELLED.fullmatch(fold(label)))
+
+
 def _has_label(table: Table, name: str, pattern: re.Pattern[str]) -> bool:
     return any(pattern.search(fold(label)) for label in table.dimensions[name].labels[:_LABELS_READ])
 
@@ -111,7 +114,7 @@ def is_area(header: str) -> bool:
 def _subject(table: Table, name: str) -> Subject:
     header = fold(name)
     known = labels.parse_header(name, labels.OTHER_DIMENSIONS, table.options)
-    if _mapped(table, name) == _CAUSE or _CAUSES.search(header):
+    if fold(labels.mapped(name, table.options) or "") == _CAUSE or _CAUSES.search(header):
         return Subject.CAUSES
     if (
         role_of(name) is Role.SCENARIO

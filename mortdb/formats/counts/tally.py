@@ -1,7 +1,7 @@
 """From a table of labelled values to one measure's counts by sex, age and year."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from mortdb.formats.counts.cells import LabelledCounts
 from mortdb.formats.counts.layers import Counts
 from mortdb.formats.counts.parts import only_parts
 from mortdb.formats.counts.periods import whole_years
-from mortdb.formats.counts.subjects import COLUMNS
+from mortdb.formats.counts.subjects import COLUMNS, is_not_deaths
 from mortdb.formats.counts.units import Unit, with_unit
 from mortdb.formats.grid import cell_text
 from mortdb.formats.tables.labelled import Dimension, Table
@@ -83,7 +83,20 @@ def measured(table: Table, measure: str, *, alone: bool = True, factors: Collect
     if "birth_year" in table.dimensions and "age" not in table.dimensions and measure != "population":
         table, age_basis = _ages_from_birth_years(table), "year-end"
     table = _single_ages(totals.without_totals(table, factors))
+    if measure == "deaths":
+        table = table.warn(*_not_deaths(table))
     return Measured(table, measure, age_basis, has_others)
+
+
+def _not_deaths(table: Table) -> Iterator[Finding]:
+    for name in totals.other_dimensions(table):
+        label, *others = table.dimensions[name].labels
+        if not others and not table.is_selected(name) and is_not_deaths(name, label):
+            message = (
+                f"{name} is {quoted(label)} throughout, but the figures are taken as observed deaths. "
+                f"If that is meant, pass --map {quoted(f'{name}=ignore')}."
+            )
+            yield Finding("unread-column", message, place=table.name)
 
 
 def settled(parts: Sequence[Measured], factors: Collection[str] = ()) -> list[Measured]:

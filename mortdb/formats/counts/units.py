@@ -19,8 +19,10 @@ from mortdb.formats.unread import Role, role_of
 
 _AMOUNTS = re.compile(r"\b(?:amounts?|belopp|belob|belop)\b")
 _INITIAL = re.compile(r"\binitial\b")
-# A sum of money in a title, as in "pensions over 100 000 kr", describes the people.
-_NOT_A_UNIT = re.compile(r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|\beuro area\b")
+# In a title, "pensions over 100 000 kr" and "Euro Pensions" describe the people.
+_NOT_A_UNIT = re.compile(
+    r"[0-9][0-9 .,]* ?(?:kr\w*|sek|dkk|nok|eur\w*)\b(?!\))|(?<!\bin )(?<!\bi )\beuro [a-z]"
+)
 # A title's commas are lost where they also separate the cells.
 _LAST_WORD = re.compile(r"(?<![,0-9])(?<!per) (thousands|tusental|tusinder?|millions)$")
 _THOUSANDS = re.compile(r"thousands|tusental|tusinde")
@@ -29,8 +31,11 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]\s*$")
 _PLAIN_WORDS = re.compile(
     r"\w*a?ar|\w*years?|yrs?|p?y|annual|li(?:fe|ves?|v)|person\w*|people|members?|polic(?:y|ies)|heads?|counts?"
     r"|numbers?|n[or]?|stk?|styck\w*|units?|actual|observed|observer\w+|faktisk\w*|reported|registered|central\w*"
-    r"|exact|mean|average|mid|causes?|at|by|in|i|of|to|risk|[1-9]|[cde]|e?[cx]{1,2}t?"
+    r"|exact|mean|average|mid|causes?|at|by|in|i|of|to|risk"
+    r"|in[ck]l|ibnr|etr|[1-9]|[cde]|e?[cx]{1,2}t?"
 )
+_PLURALS = ("s", "er", "ar", "dage")
+_YEARS = ("years", "ar", "aar")
 _MONEY = "money"
 _EACH_UNIT = (
     'Give each column its unit, as in --map "HEADER=deaths (ones)" --map "HEADER=exposure (thousands)".'
@@ -104,10 +109,8 @@ def _headers(table: Table) -> Sequence[str]:
 
 def _declared(table: Table, label: str) -> str | None:
     """What `--map "HEADER=exposure (months)"` says. It replaces whatever the file says."""
-    meanings = (
-        str(meant) for written, meant in table.options.map.items() if fold(str(written)) == fold(label)
-    )
-    return next((meant for meant in meanings if meant.endswith(")")), None)
+    meant = labels.mapped(label, table.options)
+    return meant if meant and meant.endswith(")") else None
 
 
 def _header(table: Table, label: str) -> str:
@@ -137,6 +140,9 @@ def _one_text(table: Table, texts: Sequence[str], where: str) -> str:
 def _names_unit(label: str) -> bool:
     """Whether a label is a unit, whatever its column is called."""
     kinds = {qualifier.kind for qualifier in find_qualifiers(label, title=True)}
+    # "Months" is a unit, but "month" may say how often the figures are drawn.
+    if fold(label).isalpha() and fold(label).endswith(_PLURALS):
+        kinds |= {qualifier.kind for qualifier in find_qualifiers(label)} & {Qualifies.TIME}
     return bool(_AMOUNTS.fullmatch(fold(label)) or kinds & {Qualifies.PER, Qualifies.SCALE, Qualifies.TIME})
 
 
@@ -150,7 +156,8 @@ def _unit_labels(table: Table, has_other_measures: bool, measure: str) -> list[s
     texts = []
     for name in other_dimensions(table):
         dimension = table.dimensions[name]
-        is_unit = len(dimension.labels) == 1 and _names_unit(dimension.labels[0])
+        units = [label for label in dimension.labels[:2] if _names_unit(label)]
+        is_unit = units and all(label in units or fold(label) in _YEARS for label in dimension.labels)
         if not is_unit and not _heads_units(name):
             continue
         text = _one_text(table, dimension.labels, quoted(name))

@@ -11,8 +11,7 @@ from mortdb.actuarial.terms import Array, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import listed, quoted
-from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
-from mortdb.formats.cells.roles import Role, role_of
+from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers, parse_frequency
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import shapes, units, words
 from mortdb.formats.rates.gathering import Key, Located, locate, one_population, only_label, spans_as_years
@@ -28,6 +27,9 @@ _FACTORS_REMEDY = (
 # No population has a q or μ this high at most ages up to 70, and factors and chances of survival do.
 _NOT_MORTALITY = 0.3
 _SELECT_COLUMN = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|\bselect|\bult(?:imate)?\b|\[x|x ?\+ ?[0-9]")
+_OTHER_FREQUENCY = re.compile(
+    r"pay|betal|premi|pension|benefit|report|rapport|review|updat|source|kall|kilde"
+)
 # Columns beside the rates that would change them, were they applied.
 _ADJUSTING = re.compile(
     r"improve|trend|reduction|forbedring|forbattring|reduktion|fa[ck]tor|loading|margin|tillaeg|pa?slag|"
@@ -64,6 +66,10 @@ def read_rates(table: Table, settings: FileSettings, heading: str) -> Figures:
     table, stated = _rate_column(table, settings)
     # What is wrong with the file comes before what is missing from the command.
     table = one_population(table)
+    # A column such as "x 0.9" is one of labels, since its cells are no numbers.
+    table = table.warn(
+        *_adjusting(table, [name for name in table.dimensions if re.search("[0-9]", only_label(table, name))])
+    )
     is_export = bool(only_label(table, "table") and only_label(table, "ref"))
     if not is_export:
         _refuse_qualifiers(table)
@@ -128,7 +134,7 @@ def _refuse_qualifiers(table: Table) -> None:
     """Refuse rates that are not yearly, or are cumulated or in logarithms. Units are applied elsewhere."""
     header = only_label(table, "measure")
     # With --map, the user has said what the column is.
-    is_mapped = any(labels.fold(written) == labels.fold(header) for written in table.options.map)
+    is_mapped = labels.mapped(header, table.options) is not None
     texts = [*words.about_the_rates(table.title), *_unit_labels(table), *_frequency_labels(table)]
     if not is_mapped:
         texts.append(header)
@@ -214,14 +220,21 @@ def _rate_column(table: Table, settings: FileSettings) -> tuple[Table, words.Mea
 
 
 def _noting_unread(table: Table, unread: Sequence[str]) -> Table:
-    for header in unread:
-        if _ADJUSTING.search(labels.fold(header)):
-            message = (
-                f"The column {quoted(header)} is not applied to the rates. Apply it with --improvement or a "
-                f"recipe's step, or pass over it with --map {words.argument(f'{header}=ignore')}."
-            )
-            table = table.warn(Finding("unread-column", message, place=table.name))
+    table = table.warn(*_adjusting(table, unread))
     return table.remark(f"did not read {listed(unread)}") if unread else table
+
+
+def _adjusting(table: Table, headers: Sequence[str]) -> list[Finding]:
+    return [
+        Finding(
+            "unread-column",
+            f"The column {quoted(header)} is not applied to the rates. Apply it with --improvement or a "
+            f"recipe's step, or pass over it with --map {words.argument(f'{header}=ignore')}.",
+            place=table.name,
+        )
+        for header in headers
+        if _ADJUSTING.search(labels.fold(header))
+    ]
 
 
 def _several_columns(table: Table, headers: Sequence[str]) -> str:
@@ -269,7 +282,9 @@ def _unit_labels(table: Table) -> list[str]:
 
 
 def _frequency_labels(table: Table) -> list[str]:
-    return [only_label(table, name) for name in table.dimensions if role_of(name) is Role.FREQUENCY]
+    """What a column says of the rates' period. That of payments or of reports is another matter."""
+    names = [name for name in table.dimensions if not _OTHER_FREQUENCY.search(labels.fold(name))]
+    return [label for name in names if parse_frequency(label := only_label(table, name)) and len(label) > 2]
 
 
 def _units(table: Table) -> list[str]:

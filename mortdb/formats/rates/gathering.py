@@ -17,7 +17,6 @@ from mortdb.formats.rates.settings import FileSettings
 from mortdb.formats.rates.shapes import select_remedy
 from mortdb.formats.tables.labelled import Dimension, Table, is_date_of_extract, keys
 
-_OWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
 _DURATION = re.compile(r"\bdur(?:ation)?\b|varighe[dt]|policy year|since entry|select")
 # The sex, the years of a column (None with no time trend) and the age.
 Key = tuple[str, range | None, int]
@@ -66,7 +65,7 @@ def spans_as_years(table: Table) -> Table:
 
 def one_population(table: Table) -> Table:
     """Rates cannot be summed, so any further dimension must have one label, or a total."""
-    for name in [name for name in table.dimensions if name not in _OWN_DIMENSIONS]:
+    for name in [name for name in table.dimensions if name not in labels.DIMENSIONS.values()]:
         dimension = table.dimensions[name]
         if len(dimension.labels) == 1:
             continue

@@ -14,19 +14,16 @@ from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import words
 from mortdb.formats.tables.ages import with_plain_ages
+from mortdb.formats.tables.headers import dimension_named
 from mortdb.formats.tables.labelled import Dimension, Table
 
 _SEARCHED_ROWS = 30
 _FEWEST_AGES = 5
 _DURATION = re.compile(r"([0-9]{1,2})\+?|ult(?:imate)?\.?")
-_KNOWN_DIMENSIONS = ("age", "sex", "year", "birth_year", "measure")
 
 
 def _is_age_header(cell: Cell, options: ReadOptions) -> bool:
-    # A corner such as "Age / Year" names the rows first.
-    header = cell_text(cell)
-    spellings = (header, re.split(r"[\\/]", header)[0])
-    return any(labels.parse_header(text, labels.DIMENSIONS, options) == "age" for text in spellings)
+    return dimension_named(cell_text(cell), options) == "age"
 
 
 def _holds_ages(rows: Sequence[Sequence[Cell]], position: int) -> bool:
@@ -113,7 +110,7 @@ def contents_as_measure(table: Table, wanted: str | None) -> Table:
     if any(labels.parse_header(header, labels.MEASURES, table.options) != "value" for header in headers):
         return table
     for name, dimension in table.dimensions.items():
-        if name in _KNOWN_DIMENSIONS:
+        if name in labels.DIMENSIONS.values():
             continue
         named = [labels.meaning(label, words.measure, table.options) for label in dimension.labels]
         # One label that was selected gives way to --measure, unless it says more than that does.

@@ -52,6 +52,10 @@ _NOTES = re.compile(
 )
 _AGE_LETTER = re.compile(r"(?:(?<=q)|(?<=mu)|(?<=\bm))[ (]?([xy])\b\)?")
 _RATE_WORD = r"(?:mortality|death|rates?\b|probabilit|q[xy]?\b|dods|dodelig|dodlig)"
+# A "monthly mortality report" comes every month, whatever its rates are.
+_PAPER = re.compile(
+    rf"{_RATE_WORD}\w*? ?(?:report|review|update|monitor|bulletin|study|analys|rapport|uppfoljning|overvag)"
+)
 _SEVERAL_YEARS = re.compile(
     r"\b(?:[2-9]|10) ?q ?[xy]\b|\b(?:[2-9]|10|five|ten)[ -]year (?:death )?probabilit"
 )
@@ -117,7 +121,8 @@ def without_age_letter(header: str) -> str:
 
 def about_the_rates(title: str) -> list[str]:
     """The phrases of a title that describe its rates: "monthly mortality", but not "monthly pensions"."""
-    return re.findall(rf"[\w-]+ {_RATE_WORD}\w*|{_RATE_WORD}\w*[ ,(]+(?:per|pr\.?) \w+", fold(title))
+    folded = _PAPER.sub(" ", fold(title))
+    return re.findall(rf"[\w-]+ {_RATE_WORD}\w*|{_RATE_WORD}\w*[ ,(]+(?:per|pr\.?) \w+", folded)
 
 
 def spans_several_years(text: str) -> bool:

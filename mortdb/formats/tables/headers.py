@@ -121,20 +121,21 @@ def _main_row(grid: Grid, options: ReadOptions) -> int:
 def _known(row: Sequence[Cell], options: ReadOptions) -> int:
     texts = (text_at(row, position) for position in filled(row))
     return sum(
-        bool(_dimension(text, options) or labels.parse_span(text)) or _is_known(split_header(text, options))
+        bool(dimension_named(text, options) or labels.parse_span(text))
+        or _is_known(split_header(text, options))
         for text in texts
     )
 
 
 def _names_dimension(row: Sequence[Cell], options: ReadOptions) -> bool:
     """Whether a row is a header that names a dimension, and not figures with a label such as "cohort"."""
-    if not any(_dimension(cell, options) for cell in row if isinstance(cell, str) and cell):
+    if not any(dimension_named(cell, options) for cell in row if isinstance(cell, str) and cell):
         return False
     numbers = [cell_text(cell) for cell in row if is_number(cell)]
     return all(map(labels.parse_year, numbers)) or all(map(labels.parse_age, numbers))
 
 
-def _dimension(header: str, options: ReadOptions) -> str | None:
+def dimension_named(header: str, options: ReadOptions) -> str | None:
     # A corner such as "Age \ Year" names the rows first.
     corner = re.split(r"[\\/]", header)[0]
     return labels.parse_header(header, labels.DIMENSIONS, options) or labels.parse_header(
@@ -145,7 +146,7 @@ def _dimension(header: str, options: ReadOptions) -> str | None:
 def _first_across(row: Sequence[Cell], options: ReadOptions) -> int | None:
     """The first column to the right of those that the row names as dimensions."""
     span = filled(row)
-    named = [at for at in span if _dimension(text_at(row, at), options)]
+    named = [at for at in span if dimension_named(text_at(row, at), options)]
     return next((at for at in span if at > max(named, default=-1)), None)
 
 
@@ -209,7 +210,7 @@ def _columns(
         if labels.parse_header(title, _IGNORED, options):
             continue
         across = _join([split_header(text, options) for text in stack])
-        if name := _dimension(title, options):
+        if name := dimension_named(title, options):
             known = labels.parse_header(title, labels.DIMENSIONS, options)
             columns.append(Column(position, title if known else name, False))
         elif is_statbank and position < width - 1:
@@ -239,7 +240,7 @@ def _stacks(header: Sequence[Sequence[Cell]], width: int, options: ReadOptions) 
     stacks = [[text_at(row, position) for row in header] for position in range(width)]
     for position in range(1, width):
         stack, left = stacks[position], stacks[position - 1]
-        if any(stack) and not any(_dimension(text, options) for text in left if text):
+        if any(stack) and not any(dimension_named(text, options) for text in left if text):
             top = next(level for level, text in enumerate(stack) if text)
             stack[:top] = left[:top]
     return stacks
