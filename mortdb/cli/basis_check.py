@@ -10,7 +10,7 @@ from mortdb.services.session import Session
 @command("basis check best-estimate@2")
 @click.argument("ref")
 @click.option(
-    "--on", metavar="DATE", help="The date from which it is to apply; by default today or a later proposal's."
+    "--on", metavar="DATE", help="The date from which it is to apply; by default its own, or today."
 )
 @format_option
 def check(session: Session, ref: str, on: str | None, form: str) -> None:

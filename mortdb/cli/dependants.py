@@ -61,4 +61,4 @@ def rebuild(session: Session, names: tuple[str, ...], stale: bool, on: tuple[str
         refs = dict.fromkeys([*(Catalogue(session).version(ref).ref for ref in on), *rows.column("ref")])
         action = "propose" if len(refs) == 1 else "set propose NAME"
         following = f'{action} {" ".join(refs)} --effective DATE --reason "..."'
-    made(rows, form, "\n".join(lines) or "No basis needs rebuilding.", following)
+    made(rows, form, "\n".join(lines) or "No basis in force is stale today.", following)

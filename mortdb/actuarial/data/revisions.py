@@ -42,6 +42,13 @@ class Revisions:
     def __bool__(self) -> bool:
         return bool(self.added or self.revised or self.removed or self.meanings or self.split)
 
+    @property
+    def tells_anything(self) -> bool:
+        """False where cells only come or go empty, as when a fund's oldest member reaches a new age."""
+        figures = [(c.to_deaths, c.to_exposure) for c in self.added]
+        figures += [(c.from_deaths, c.from_exposure) for c in self.removed]
+        return bool(self.revised or self.meanings or self.split or np.any(figures))
+
     def sentences(self) -> list[str]:
         """A short account for a reader."""
         lines = list(self.meanings)

@@ -86,10 +86,12 @@ class _DataUpdate:
         for (old_ref, new_ref), places in self._places.items():
             old, new = self._dataset(old_ref), self._dataset(new_ref)
             shared = overlap(old.years, new.years)
-            if revised := " ".join(revisions(old.only(shared), new.only(shared)).sentences()):
+            revised = revisions(old.only(shared), new.only(shared))
+            # Empty cells that come with a new year are part of that year's change.
+            if revised.tells_anything or (revised and old.years == new.years):
                 for table, key in places:
                     table[key] = f"{new_ref}{_CUT}{span_text(shared)}"
-                yield self._change("revised data", old_ref, f"{new_ref}: {revised}")
+                yield self._change("revised data", old_ref, f"{new_ref}: {' '.join(revised.sentences())}")
 
     def new_years(self) -> Iterator[RecipeChange]:
         """A portfolio's lives move with its amounts, since a step needs both to cover the same years."""

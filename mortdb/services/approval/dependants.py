@@ -29,7 +29,7 @@ def dependants(session: Session, ref: Ref) -> Rows:
     """Every version that rests on a basis or a dataset, through any number of steps, oldest first.
 
     A bare name takes in all its versions. `built_on` is the input of the dependant's own recipe that leads
-    there. `stale` is as of today, or of the dependant's effective date if that is later.
+    there. `stale` counts an approval that is yet to take effect too, if the dependant will be in force then.
     """
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
@@ -37,15 +37,13 @@ def dependants(session: Session, ref: Ref) -> Rows:
         dependencies = Dependencies(catalogue)
     today = session.today()
     in_force = {row.version_id for row in decisions.in_force(dependencies.history, today).values()}
-    latest = decisions.latest(dependencies.history)
     rows = []
     for event_id, version in dependencies.versions.items():
         built_on = ", ".join(reached[i] for i in dependencies.input_ids(version) if i in reached)
         if not built_on:
             continue
         reached[event_id] = version.ref
-        effective = latest[event_id].effective if event_id in latest else None
-        reliances = dependencies.reliances(version, max(today, effective or today))
+        reliances = dependencies.reliances(version, dependencies.day_to_judge(version, today))
         stale = any(reliance.stale for reliance in reliances)
         kept = not stale and any(reliance.kept for reliance in reliances)
         status = dependencies.status(version)

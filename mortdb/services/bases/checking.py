@@ -22,14 +22,15 @@ from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, ModelSource
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import overlap
 from mortdb.errors import InputError, MortdbError
-from mortdb.services.arguments import day
-from mortdb.services.bases.dependencies import input_findings
+from mortdb.services.arguments import day, split_ref
+from mortdb.services.bases.dependencies import Dependencies, input_findings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.findings import data_findings
 from mortdb.services.results import Ref, finding_table
 from mortdb.services.selection import unfolded
 from mortdb.services.session import Session
 from mortdb.storage.findings import load_findings
+from mortdb.storage.versions import Version
 
 # The steps that fit the rates to a portfolio, and what to do if they miss it. Whatever follows is a margin.
 _PORTFOLIO_STEPS = {
@@ -43,18 +44,19 @@ _MODEL_REMEDY = "Try other years, or another model."
 def check_basis(session: Session, ref: Ref, *, on: date | str | None = None) -> Rows:
     """What would make a version unfit to use, in its rates, its data or its inputs.
 
-    `on` is the date from which it is to apply: by default today, or its effective date if that is later.
+    `on` is the date from which it is to apply: by default the date in `ref`, or else today. An approval
+    that is yet to take effect counts too, if it leaves the version stale.
     """
     catalogue = Catalogue(session)
-    start = _first_day(catalogue, ref) if on is None else day(on, "--on")
+    start = _default_day(catalogue, ref) if on is None else day(on, "--on")
     return finding_table(findings_of(catalogue, ref, start))
 
 
-def _first_day(catalogue: Catalogue, ref: Ref) -> date:
-    version = catalogue.version(ref)
-    decided = [row for row in catalogue.history(version.basis) if row.version_id == version.event_id]
-    effective = decided[-1].effective if decided else None
-    return max(effective or date.min, catalogue.session.today())
+def _default_day(catalogue: Catalogue, ref: Ref) -> date:
+    _, which = split_ref(ref)
+    if isinstance(which, date):
+        return which
+    return Dependencies(catalogue).day_to_judge(catalogue.version(ref), catalogue.session.today())
 
 
 def findings_of(catalogue: Catalogue, ref: object, on: date | None = None) -> list[Finding]:
@@ -65,6 +67,12 @@ def findings_of(catalogue: Catalogue, ref: object, on: date | None = None) -> li
     version = catalogue.version(ref)
     if version.retires:
         return []
+    # One connection for the many look-ups.
+    with catalogue.reading() as connection:
+        return _findings(catalogue.within(connection), version, on)
+
+
+def _findings(catalogue: Catalogue, version: Version, on: date | None) -> list[Finding]:
     year = max(on or date.min, catalogue.session.today()).year
     try:
         origin, recipe = unfolded(catalogue, version.ref)

@@ -137,6 +137,15 @@ class Dependencies:
             for row in decisions.in_force(self.history, on).values():
                 yield self.versions[row.version_id], on
 
+    def day_to_judge(self, version: Version, today: date) -> date:
+        """Today, or a version's later effective date, or the last coming change while it is in force.
+
+        A year-end is approved ahead of its date, and what it leaves behind should be known from then on.
+        """
+        last = self._latest.get(version.event_id)
+        effective = last.effective if last and last.effective else today
+        return max([today, effective, *(on for ruling, on in self.standing(today) if ruling == version)])
+
     def standing_reliances(self, start: date) -> list[tuple[Reliance, date]]:
         """What is wrong with the inputs of the versions in force from a date on, each with its first date."""
         first: dict[tuple[int, int], tuple[Reliance, date]] = {}

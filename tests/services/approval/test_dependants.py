@@ -10,6 +10,7 @@ from mortdb.services.approval.dependants import dependants, keep
 from mortdb.services.approval.history import basis_history, show_basis
 from mortdb.services.approval.status import status
 from mortdb.services.bases.building import build
+from mortdb.services.bases.checking import check_basis
 from mortdb.services.bases.dependencies import input_findings
 from mortdb.services.bases.rebuilding import rebuild
 from mortdb.services.calculations.divisors import divisor
@@ -175,3 +176,21 @@ def test_whatever_rests_on_what_one_rebuild_and_one_set_leave_nothing_stale(comp
         propose_set(company.actuary, "all", members, effective=date(year, 1, 1), reason="Why", strict=True)
         approve_set(company.chief, "all", reason="Reviewed", strict=True)
         assert stale(company) == []
+
+
+def test_an_approval_ahead_of_its_date_makes_dependants_stale_in_every_command(company):
+    coming = date.today() + timedelta(days=40)
+    company.chain().put_in_force("best", factor=0.85, effective=coming)
+    session = company.actuary
+    assert stale(company) == ["prudent@1", "stress@1"]
+    assert dependants(session, "best").column("stale") == [True, True]
+    for ref, expected in [
+        ("prudent", ["stale"]),
+        (f"prudent@{coming}", ["stale"]),
+        ("prudent@2024-12-31", []),
+    ]:
+        assert check_basis(session, ref).column("kind") == expected
+
+    company.put_in_force("prudent", "best@2", effective=coming)
+    assert dependants(session, "best@1").column("stale") == [False, True]
+    assert check_basis(session, "prudent").rows == []

@@ -247,3 +247,15 @@ def test_a_year_of_amounts_and_their_lives_is_one_explained_cause(cli, tmp_path)
     assert cause.startswith("1. new years in amounts  ")
     assert cause.endswith("amounts@2 adds 2023; lives@2 adds 2023")
     assert printed.err.count("simulated") == 1
+
+
+def test_the_empty_cells_of_a_new_oldest_age_are_no_revision(sqlite_session):
+    def version(last_year, ages):
+        data = simulated.observations(last_year=last_year, ages=ages)
+        for figures in (*data.deaths.values(), *data.exposure.values()):
+            figures[len(simulated.AGES) :, :-1] = 0
+        simulated.store(sqlite_session, data=data)
+        return build(sqlite_session, simulated.recipe(ages="60-90"), basis="own")
+
+    versions = version(2018, simulated.AGES), version(2019, range(60, 96))
+    assert diff(sqlite_session, *versions).attribution.column("cause") == ["new years"]
