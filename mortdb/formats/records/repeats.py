@@ -112,7 +112,8 @@ class RowComparison:
             entry=members.entry,
             is_identified=np.any([hashes != 0 for hashes in identifiers], axis=0) & is_observed,
             life=life << _SEX_BITS | members.sex.astype(np.uint64),
-            rest=_mixed(members.exit, members.death, *amounts).astype(np.uint32),
+            exit=members.exit,
+            rest=_mixed(members.death, *amounts).astype(np.uint32),
         )
         if persons:
             person = np.where(persons[0] != 0, _mixed(persons[0], members.birth), np.uint64(0))
@@ -134,17 +135,17 @@ class RowComparison:
 
     def repeated_lives(self) -> Repeats | None:
         """Rows with the same numbers, sex, birth and entry as another, which count the same time twice."""
-        return self._repeats(np.zeros(self.rows, np.uint32))
+        return self._repeats(self._column("life"), np.zeros(self.rows, np.uint32))
 
     def repeated_rows(self) -> Repeats | None:
         """Those that also have the same exit, death and amount."""
-        return self._repeats(self._column("rest"))
-
-    def _repeats(self, rest: NDArray[np.uint32]) -> Repeats | None:
-        """`rest` is a hash of what else must be alike."""
-        keys = rest.astype(np.uint64)
+        keys = _mixed(self._column("exit"), self._column("rest"))
         keys <<= _SEX_BITS
         keys += self._column("life")
+        return self._repeats(keys, self._column("rest"))
+
+    def _repeats(self, keys: Hashes, rest: NDArray[np.uint32]) -> Repeats | None:
+        """`rest` is a hash of what the keys hold that does not follow the birthday, as an exit may."""
         is_identified = self._column("is_identified")
         for rows, may_be_chance in (
             (is_identified, False),

@@ -346,3 +346,10 @@ def test_a_spouses_death_is_not_the_members(load):
     header = "birth_date,sex,entry_date,exit_date,exit_cause"
     fingerprint, kinds = load(header, *beside(EXITS, ",death,death of spouse"))
     assert (fingerprint, kinds) == (load(DATES, ALIVE, DEAD, LEFT)[0], ["unknown-cause"])
+
+
+def test_men_who_join_on_one_day_and_leave_on_a_birthday_are_no_repeats(load):
+    chance = random.Random(1)
+    births = [date(1950, 1, 1) + timedelta(chance.randrange(3000)) for _ in range(800)]
+    rows = [f"{birth},M,2010-01-01,{birth + timedelta(23741)}," for birth in births]
+    assert "repeated-rows" not in load(DATES, *rows)[1]
