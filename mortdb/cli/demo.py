@@ -114,7 +114,7 @@ def _first_bases(today: date) -> None:
     _run("basis check pensions@1")
     _run('basis note pensions@1 "The fund has deaths enough for a level, but not for a trend"')
 
-    _heading("Nobody approves their own work")
+    _heading("Whoever drafts or proposes a version cannot approve it")
     _run(f'propose pensions@1 --effective {today} --reason "First basis"', shown=_FIRST)
     _run('--user actuary approve pensions@1 --reason "Fine"', exits=1)
     _run('--user chief-actuary approve pensions@1 --reason "Agrees with our deaths"', shown=_FIRST)
