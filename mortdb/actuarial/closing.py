@@ -42,7 +42,7 @@ def close(ages: range, hazard: Array, settings: ClosingSettings) -> Array:
         return np.concatenate([hazard, np.repeat(hazard[-1:], len(older), axis=0)])
     link, window = _LINKS[settings.close], ages[-settings.close_window :]
     lines = fit_lines(window, hazard[-len(window) :], 1.0, link)
-    if not (lines.found & (lines.slope > 0)).all():
+    if not lines.rising.all():
         raise FitError(
             f"The rates at ages {span_text(window)} do not rise with age in every year as "
             f"{settings.close.capitalize()}'s law needs, so they cannot be closed to age {LAST_AGE}. "
@@ -73,7 +73,7 @@ def level_years(
     doubtful &= (np.array(years) != last_fitted) & np.isfinite(last).all(axis=0)
     if doubtful.any():
         lines = fit_lines(window, last[:, doubtful], 1.0, _LINKS[settings.close])
-        level[doubtful] = ~(lines.found & (lines.slope > 0))
+        level[doubtful] = ~lines.rising
     return level
 
 

@@ -34,11 +34,16 @@ def inverse_link(predictor: Array, link: str) -> Array:
 
 
 class Lines(NamedTuple):
-    """link(hazard) = intercept + slope·x for each column. `found` is false where no finite maximum was."""
+    """link(hazard) = intercept + slope·x for each column. `converged` is false with no finite maximum."""
 
     intercept: Array
     slope: Array
-    found: NDArray[np.bool_]
+    converged: NDArray[np.bool_]
+
+    @property
+    def rising(self) -> NDArray[np.bool_]:
+        """Where there is a line, and it rises."""
+        return self.converged & (self.slope > 0)
 
 
 def fit_lines(x: ArrayLike, deaths: Array, exposure: ArrayLike, link: str = "log") -> Lines:
@@ -65,6 +70,7 @@ def fit_lines(x: ArrayLike, deaths: Array, exposure: ArrayLike, link: str = "log
             score, weight = (deaths - at_risk * hazard) * gain, at_risk * hazard * gain**2
             s0, s1 = score.sum(axis=0), (score * z).sum(axis=0)
             w0, w1, w2 = ((weight * z**power).sum(axis=0) for power in range(3))
+            # Cramer's rule, for all the columns at once.
             step = np.array([w2 * s0 - w1 * s1, w0 * s1 - w1 * s0]) / (w0 * w2 - w1**2)
             size = np.abs(step).max(axis=0)
             if not (size > 1e-11).any():
@@ -72,10 +78,11 @@ def fit_lines(x: ArrayLike, deaths: Array, exposure: ArrayLike, link: str = "log
             step /= np.maximum(size / 4, 1)
             for _ in range(30):
                 reached = likelihood(level + step[0], slope + step[1])
-                if not (worse := reached < best - 1e-12 * np.abs(best)).any():
+                worse = reached < best - 1e-12 * np.abs(best)
+                if not worse.any():
                     break
                 step[:, worse] /= 2
             level, slope, best = level + step[0], slope + step[1], reached
         # A line that runs off to infinity can stall in floating point and look converged.
-        found = (size < 1e-7) & (np.abs(slope) < 30) & ((at_risk > 0).sum(axis=0) > 1)
-        return Lines(level - slope * middle / width, slope / width, found)
+        converged = (size < 1e-7) & (np.abs(slope) < 30) & ((at_risk > 0).sum(axis=0) > 1)
+        return Lines(level - slope * middle / width, slope / width, converged)

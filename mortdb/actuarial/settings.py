@@ -118,7 +118,9 @@ def integer(low: int | None = None, high: int | None = None) -> Kind:
 
 def one_of(*choices: str) -> Kind:
     def convert(value: Any) -> str:
-        return choices[choices.index(str(value).strip().lower())]
+        choice = str(value).strip().lower()
+        _require(choice in choices)
+        return choice
 
     return Kind(" or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]])), convert)
 
@@ -138,7 +140,9 @@ def _text(value: Any) -> str:
 
 
 def _boolean(value: Any) -> bool:
-    return bool(("false", "true").index(str(value).lower()))
+    text = str(value).lower()
+    _require(text in ("false", "true"))
+    return text == "true"
 
 
 def _day(value: Any) -> str:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from mortdb.errors import InputError
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 # One number, a span such as "1950-1960", or a range.
 Span = int | str | range
 
@@ -45,11 +45,20 @@ def span_text(span: range) -> str:
     return str(span[0]) if len(span) == 1 else f"{span[0]}-{span[-1]}"
 
 
+def spans_of(numbers: Iterable[int]) -> list[range]:
+    """The runs of consecutive numbers, lowest first."""
+    spans: list[range] = []
+    for number in sorted({int(number) for number in numbers}):
+        if spans and spans[-1].stop == number:
+            spans[-1] = range(spans[-1].start, number + 1)
+        else:
+            spans.append(range(number, number + 1))
+    return spans
+
+
 def spans_text(numbers: Iterable[int]) -> str:
     """Write whole numbers compactly: `3-5, 9`."""
-    runs = groupby(enumerate(sorted({int(n) for n in numbers})), lambda pair: pair[1] - pair[0])
-    members = ([number for _, number in run] for _, run in runs)
-    return ", ".join(span_text(range(run[0], run[-1] + 1)) for run in members)
+    return ", ".join(map(span_text, spans_of(numbers)))
 
 
 def overlap(first: range, second: range) -> range:

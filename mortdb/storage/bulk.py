@@ -49,6 +49,16 @@ def to_json(plain: object) -> str:
     return json.dumps(plain, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
 
 
+def read_object(text: str) -> dict[str, Any] | None:
+    """A stored JSON object. A row inserted by hand may hold any text, which gives None."""
+    try:
+        plain = json.loads(text)
+        to_json(plain).encode()  # or it could not be stored again
+    except (ValueError, RecursionError):
+        return None
+    return plain if isinstance(plain, dict) else None
+
+
 def moment_text(moment: datetime) -> str:
     return in_utc(moment).replace(tzinfo=None).isoformat(" ", "microseconds")
 
@@ -67,7 +77,7 @@ def prepare(table: Table, given: Given) -> Columns:
     given = {"line": range(1, length + 1), **given}
     columns = {
         column.name: _checked(column, given[column.name]) if column.name in given else [None] * length
-        for column in _own(table)
+        for column in _without_event(table)
     }
     return _in_key_order(table, columns)
 
@@ -86,7 +96,7 @@ def insert(connection: Connection, table: Table, columns: Columns) -> None:
     # Many rows to a statement spread the cost of starting one.
     width = len(columns)
     values: list[Any] = [None] * (width * count(columns))
-    for place, column in enumerate(columns.values()):
+    for place, column in enumerate(columns.values()):  # laid out row by row
         values[place::width] = listed(column)
     step = width * _ROWS_A_STATEMENT
     marks = f"({', '.join('?' * width)})"
@@ -103,7 +113,9 @@ def read(connection: Connection, table: Table, event_id: int) -> Columns:
 
 
 def select(connection: Connection, table: Table, clauses: str) -> Columns:
-    return _in_key_order(table, fetch(connection, table, [column.name for column in _own(table)], clauses))
+    return _in_key_order(
+        table, fetch(connection, table, [column.name for column in _without_event(table)], clauses)
+    )
 
 
 def fetch(connection: Connection, table: Table, names: Sequence[str], clauses: str) -> Columns:
@@ -118,7 +130,7 @@ def _quoted(names: Iterable[str]) -> str:
     return ", ".join(f'"{name}"' for name in names)
 
 
-def _own(table: Table) -> list[Column[Any]]:
+def _without_event(table: Table) -> list[Column[Any]]:
     return [column for column in table.c if column.name != "event_id"]
 
 
@@ -154,7 +166,8 @@ def _checked(column: Column[Any], given: Any) -> Any:
             check_text(place, text)
     elif kind == "integer" and distinct:
         limit = 2**63 if str(column.type) == "BIGINT" else 2**31
-        if (largest := max(distinct, key=abs)) and abs(largest) >= limit:
+        largest = max(distinct, key=abs)
+        if abs(largest) >= limit:
             raise InputError(f"{place}: {largest} is too large to store. Use a number below {limit}.")
     return values
 

@@ -47,7 +47,7 @@ def _texts(values: list[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     places = {text: place for place, text in enumerate(set(values))}
     encoded = [(text or "").encode() for text in places]
     lengths = np.array(
-        [_NULL if text is None else len(own) for text, own in zip(places, encoded, strict=True)]
+        [_NULL if text is None else len(data) for text, data in zip(places, encoded, strict=True)]
     )
     rows = np.fromiter(map(places.__getitem__, values), int, len(values))
     return lengths[rows], _as_bytes(np.array(encoded))[rows]

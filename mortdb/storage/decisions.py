@@ -50,7 +50,11 @@ class Proposal:
 
     def row(self, reason: str) -> dict[str, Any]:
         row = decision_row(self.version, "proposed", reason, self.effective)
-        return {**row, "replaces_id": self.replaced and self.replaced.version_id, "impact": self.impact}
+        return {
+            **row,
+            "replaces_id": self.replaced.version_id if self.replaced else None,
+            "impact": self.impact,
+        }
 
 
 def history(connection: Connection, basis: str | None = None) -> list[DecisionRow]:

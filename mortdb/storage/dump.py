@@ -104,16 +104,21 @@ def _header(path: Path, line: bytes) -> Any:
 def _entries(path: Path, lines: IO[bytes]) -> Iterator[Entry]:
     head = None
     with refusing_damage(str(path)):
-        while "head" not in (line := json.loads(lines.readline() or b"null") or _cut_short()):
+        line = _next_line(lines)
+        while "head" not in line:
             head = line["event"]["hash"]
             yield Entry(dict(line["event"]), dict(line["rows"]))
+            line = _next_line(lines)
         # Reading to the end is also what makes gzip check its checksum.
         if line["head"] != head or lines.read(4096).strip():
             raise ValueError("it does not end with its last event")
 
 
-def _cut_short() -> Any:
-    raise EOFError
+def _next_line(lines: IO[bytes]) -> Any:
+    line = json.loads(lines.readline() or b"null")
+    if not line:
+        raise EOFError
+    return line
 
 
 @contextmanager

@@ -18,10 +18,10 @@ def editions(connection: Connection) -> dict[tuple[str, str], list[list[dict[str
     events: dict[int, list[dict[str, Any]]] = {}
     for event_id, *values in connection.execute(query):
         events.setdefault(event_id, []).append(dict(zip(COLUMNS, values, strict=True)))
-    held: dict[tuple[str, str], list[list[dict[str, Any]]]] = {}
+    by_table: dict[tuple[str, str], list[list[dict[str, Any]]]] = {}
     for figures in events.values():
-        held.setdefault((figures[0]["source"], figures[0]["table_name"]), []).append(figures)
-    return held
+        by_table.setdefault((figures[0]["source"], figures[0]["table_name"]), []).append(figures)
+    return by_table
 
 
 def add(journal: Journal, source: str, table_name: str, figures: Sequence[Mapping[str, Any]]) -> None:

@@ -1,6 +1,5 @@
 """Jobs and their runs as rows."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -10,7 +9,7 @@ from sqlalchemy import Connection, Text, cast, func, select
 
 from mortdb.errors import InputError
 from mortdb.storage import tables
-from mortdb.storage.bulk import to_json
+from mortdb.storage.bulk import read_object, to_json
 from mortdb.storage.job_times import next_time
 from mortdb.storage.journal import Journal
 
@@ -70,7 +69,7 @@ def current(connection: Connection) -> dict[str, Job]:
 
 
 def _job(row: Any) -> Job:
-    recipe, options, due = _read_object(row.recipe), _read_object(row.options), _read_time(row.next_due_at)
+    recipe, options, due = read_object(row.recipe), read_object(row.options), _read_time(row.next_due_at)
     parts = {"recipe": recipe, "options": options, "next time": due}
     problems = [f"Its {name} cannot be read." for name, value in parts.items() if value is None]
     try:
@@ -89,15 +88,6 @@ def _job(row: Any) -> Job:
         due or _LONG_AGO,
     )
     return Job(row.event_id, row.first_id, definition, " ".join([*problems, remedy]) if problems else None)
-
-
-def _read_object(text: str) -> dict[str, Any] | None:
-    try:
-        plain = json.loads(text)
-        to_json(plain).encode()  # or it could not be stored again
-    except (ValueError, RecursionError):
-        return None
-    return plain if isinstance(plain, dict) else None
 
 
 def _read_time(text: str) -> datetime | None:
@@ -160,7 +150,7 @@ def owed_posts(connection: Connection, since: datetime) -> dict[int, dict[str, A
         .where(runs.started_at >= since, posts.run_id.not_in(select(posts.run_id).where(posts.delivered)))
         .order_by(posts.run_id)
     )
-    return {run_id: post for run_id, text in connection.execute(query) if (post := _read_object(text))}
+    return {run_id: post for run_id, text in connection.execute(query) if (post := read_object(text))}
 
 
 def add_delivery(journal: Journal, name: str, run_id: int) -> None:

@@ -4,7 +4,6 @@ A version brings these rows with it. Those from before the tables existed get th
 upgrades, restores or copies the record.
 """
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from mortdb.actuarial.recipes.recipe import FileSource, Recipe, parse_recipe
 from mortdb.actuarial.tables.makeham import law_parameters
 from mortdb.errors import InputError
 from mortdb.storage import tables
+from mortdb.storage.bulk import read_object
 
 Facts = dict[Table, list[dict[str, Any]]]
 
@@ -47,18 +47,9 @@ def missing_facts(connection: Connection, revision: str) -> Facts:
     versions = tables.versions.c
     for version_id in connection.scalars(select(versions.event_id).order_by(versions.event_id)).all():
         text = connection.execute(select(versions.recipe).filter_by(event_id=version_id)).scalar_one()
-        for table, rows in facts_of(connection, version_id, _plain(text)).items():
+        for table, rows in facts_of(connection, version_id, read_object(text) or {}).items():
             missing.setdefault(table, []).extend(rows)
     return missing
-
-
-def _plain(text: str) -> Mapping[str, Any]:
-    """A row inserted by hand may hold any text, and must not stop an upgrade."""
-    try:
-        plain = json.loads(text)
-    except ValueError:
-        return {}
-    return plain if isinstance(plain, dict) else {}
 
 
 def _id_of(connection: Connection, table: Table, name_column: str, ref: str) -> int | None:
@@ -66,8 +57,8 @@ def _id_of(connection: Connection, table: Table, name_column: str, ref: str) -> 
     if not number.isdecimal():
         return None
     query = select(table.c.event_id).filter_by(**{name_column: name}, version=int(number))
-    found: int | None = connection.scalar(query)
-    return found
+    event_id: int | None = connection.scalar(query)
+    return event_id
 
 
 def _parameters(recipe: Recipe) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table, func, select
 
 from mortdb._rows import Rows
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.tables.rates import Rates, Surface
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.storage import bulk, tables
 from mortdb.storage.arrays import KEYS, grid_columns, read_grids
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from mortdb.actuarial.recipes.build import Built
 
 RATE_COLUMNS = ("mu", "q", "e", "cohort_q", "cohort_e")
-DIVISOR_COLUMNS = ("name", "sex", "birth_year", "age", "formula", "rate", "divisor")
+_DIVISOR_KEY = ("name", "sex", "birth_year", "age")
+DIVISOR_COLUMNS = (*_DIVISOR_KEY, "formula", "rate", "divisor")
 _RESULT_COLUMNS = ("step", "sex", "name", "position", "value")
 
 
@@ -133,7 +134,7 @@ def keep_events(connection: Connection) -> list[tuple[int, int]]:
 
 def _fingerprint(timeless: bool, rates: Mapping[str, Any], divisors: Iterable[Mapping[str, Any]]) -> str:
     rates = {name: rates[name] if rates else () for name in KEYS + RATE_COLUMNS}
-    ordered = sorted(divisors, key=lambda row: [row[name] for name in DIVISOR_COLUMNS[:4]])
+    ordered = sorted(divisors, key=lambda row: [row[name] for name in _DIVISOR_KEY])
     columns = {name: [row[name] for row in ordered] for name in DIVISOR_COLUMNS}
     return key([timeless, columns_key(rates), columns_key(columns, ("name", "sex", "formula"))])
 
@@ -163,7 +164,7 @@ def add(
     newest = journal.connection.scalar(select(func.max(tables.versions.c.version)).filter_by(basis=basis))
     rows: dict[Table, Any] = {tables.source_files: file_rows(files)}
     rates: dict[str, Any] = {}
-    grid = next(iter(built.surface.values())) if built else None
+    grid = grid_of(built.surface) if built else None
     if built and grid:
         by_sex = {sex: {n: getattr(table, n) for n in RATE_COLUMNS} for sex, table in built.surface.items()}
         rows[tables.rates] = rates = grid_columns(grid.ages, grid.years, by_sex)

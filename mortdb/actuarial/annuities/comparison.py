@@ -7,7 +7,7 @@ import numpy as np
 from mortdb._rows import Rows, TableT
 from mortdb.actuarial.annuities.divisors import Annuity, divisor, monthly_pension
 from mortdb.actuarial.annuities.liability import serving
-from mortdb.actuarial.tables.rates import Rates, Surface
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of
 from mortdb.actuarial.terms import LAST_AGE, Array, overlap, span_text
 
 # Passing through a step moves the last bit of a rate that the step leaves as it was.
@@ -16,7 +16,9 @@ _ROUNDING = 1e-12
 
 def relative(before: float, after: float) -> float | None:
     """The relative change; None where there was nothing to change from."""
-    return after / before - 1 if before else None if after else 0.0
+    if before:
+        return after / before - 1
+    return None if after else 0.0
 
 
 def shared_sexes(first: Surface, second: Surface) -> list[str]:
@@ -27,13 +29,13 @@ def shared_sexes(first: Surface, second: Surface) -> list[str]:
 
 
 def grid(surface: Surface) -> Rates:
-    return next(iter(surface.values()))
+    return grid_of(surface)
 
 
 def shared_grid(first: Surface, second: Surface) -> tuple[range, range]:
     """The ages and years that both cover. A basis with no time trend covers every year."""
-    a, b = grid(first), grid(second)
-    start = max([own.years.start for own in (a, b) if not own.timeless], default=a.years.start)
+    a, b = grid_of(first), grid_of(second)
+    start = max([rates.years.start for rates in (a, b) if not rates.timeless], default=a.years.start)
     return overlap(a.ages, b.ages), range(start, max(a.years.stop, b.years.stop))
 
 
@@ -44,7 +46,7 @@ def _values(rates: Rates, name: str, ages: range, years: range) -> Array:
 def q_change(first: Surface, second: Surface, sex: str) -> Array:
     """The relative change in period q on the shared grid. It is NaN where q rises from zero."""
     ages, years = shared_grid(first, second)
-    return _changes(*(_values(serving(own, sex), "q", ages, years) for own in (first, second)))
+    return _changes(*(_values(serving(surface, sex), "q", ages, years) for surface in (first, second)))
 
 
 # One cell's q on each side. `from` is a keyword, so it cannot be written in a class.
@@ -73,21 +75,20 @@ def compare_rates(first: Surface, second: Surface, names: tuple[str, str], year:
     """Where the rates differ and by how much. `by_band` has the mean change in q every tenth year."""
     ages, years = shared_grid(first, second)
     bands = [overlap(range(start, start + 10), ages) for start in range(ages.start // 10 * 10, LAST_AGE, 10)]
-    shown = [own for own in years if (own - year) % 10 == 0]
+    shown = [tenth for tenth in years if (tenth - year) % 10 == 0]
     by_band, compared, changed = [], 0, 0
     for sex in shared_sexes(first, second):
         before, after = (
-            np.stack([_values(serving(own, sex), name, ages, years) for name in ("q", "mu", "cohort_q")])
-            for own in (first, second)
+            np.stack([_values(serving(surface, sex), name, ages, years) for name in ("q", "mu", "cohort_q")])
+            for surface in (first, second)
         )
-        compared, changed = (
-            compared + before[0].size,
-            changed + int(_changes(before, after).any(axis=0).sum()),
-        )
+        compared += len(ages) * len(years)
+        changed += int(_changes(before, after).any(axis=0).sum())
         change = q_change(first, second, sex)
         for band in bands:
             block = change[band.start - ages.start : band.stop - ages.start]
-            by_band += [(sex, span_text(band), own, block[:, own - years.start].mean()) for own in shown]
+            for tenth in shown:
+                by_band.append((sex, span_text(band), tenth, block[:, tenth - years.start].mean()))
     only = [*_only_in(names[0], first, second), *_only_in(names[1], second, first)]
     return {
         "cells_compared": compared,
@@ -110,7 +111,7 @@ def _largest(first: Surface, second: Surface, years: range) -> LargestChange | N
     ages = shared_grid(first, second)[0]
     cells: list[LargestChange] = []
     for sex in shared_sexes(first, second):
-        before, after = (_values(serving(own, sex), "q", ages, years) for own in (first, second))
+        before, after = (_values(serving(surface, sex), "q", ages, years) for surface in (first, second))
         change = np.nan_to_num(_changes(before, after))
         row, column = cell = np.unravel_index(np.abs(change).argmax(), change.shape)
         if change[cell]:
@@ -128,33 +129,34 @@ def _largest(first: Surface, second: Surface, years: range) -> LargestChange | N
 
 
 def _only_in(name: str, surface: Surface, other: Surface) -> list[tuple[str, str, str, str]]:
-    own, theirs = grid(surface), grid(other)
+    ours, theirs = grid_of(surface), grid_of(other)
     compared = [
         sex
         for sex in surface
         if any(serving(surface, s) is surface[sex] for s in shared_sexes(surface, other))
     ]
-    years = "all" if own.timeless else f"from {own.years.start}"
-    found = [(name, sex, span_text(own.ages), years) for sex in surface if sex not in compared]
+    years = "all" if ours.timeless else f"from {ours.years.start}"
+    rows = [(name, sex, span_text(ours.ages), years) for sex in surface if sex not in compared]
     sexes = ", ".join(compared)
-    if compared and (younger := range(own.ages.start, theirs.ages.start)):
-        found.append((name, sexes, span_text(younger), years))
-    if compared and not theirs.timeless and (own.timeless or own.years.start < theirs.years.start):
-        earlier = range(own.years.start, theirs.years.start)
-        when = f"before {theirs.years.start}" if own.timeless else span_text(earlier)
-        found.append((name, sexes, span_text(overlap(own.ages, theirs.ages)), when))
-    return found
+    younger = range(ours.ages.start, theirs.ages.start)
+    if compared and younger:
+        rows.append((name, sexes, span_text(younger), years))
+    if compared and not theirs.timeless and (ours.timeless or ours.years.start < theirs.years.start):
+        earlier = range(ours.years.start, theirs.years.start)
+        when = f"before {theirs.years.start}" if ours.timeless else span_text(earlier)
+        rows.append((name, sexes, span_text(overlap(ours.ages, theirs.ages)), when))
+    return rows
 
 
 def _measures(
     rates: Rates, age: int, year: int, annuity: Annuity, capital: float
 ) -> dict[tuple[str, str], float]:
-    found = {}
+    measures = {}
     for kind, table in (("period", rates.period(year, age)), ("cohort", rates.cohort(year - age, age))):
         value = divisor(table.q, annuity)
-        found["e", kind], found["divisor", kind] = float(table.e[0]), float(value)
-        found["monthly_pension", kind] = float(monthly_pension(capital, value))
-    return found
+        measures["e", kind], measures["divisor", kind] = float(table.e[0]), float(value)
+        measures["monthly_pension", kind] = float(monthly_pension(capital, value))
+    return measures
 
 
 def compare_measures(
@@ -165,7 +167,7 @@ def compare_measures(
     for sex in shared_sexes(first, second):
         for age in ages:
             before, after = (
-                _measures(serving(own, sex), age, year, annuity, capital) for own in (first, second)
+                _measures(serving(surface, sex), age, year, annuity, capital) for surface in (first, second)
             )
             rows += [
                 (

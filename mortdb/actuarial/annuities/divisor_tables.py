@@ -35,7 +35,7 @@ from mortdb.actuarial.settings import (
     one_of,
     setting,
 )
-from mortdb.actuarial.tables.rates import Rates, Surface, rates_for
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of, rates_for
 from mortdb.actuarial.terms import LAST_AGE, Array, parse_span
 from mortdb.errors import InputError, at
 
@@ -93,9 +93,8 @@ class DivisorSettings:
         """The flat rate that discounts, rounded so that 1.75% less 0.1% equals 0.0165 in SQL."""
         if self.rate is None:
             return None
-        return (
-            round(lowered_rate(self.rate - self.costs - self.yield_tax, self.force_margin or 0.0), 14) + 0.0
-        )
+        rate = lowered_rate(self.rate - self.costs - self.yield_tax, self.force_margin or 0.0)
+        return round(rate, 14) + 0.0  # which drops the sign of a zero
 
     @property
     def annuity(self) -> Annuity:
@@ -213,12 +212,14 @@ def between_ages(younger: Array, older: Array, months: int, decimals: int) -> Ar
 def divisor_rows(surface: Surface, settings: DivisorTableSettings) -> list[dict[str, Any]]:
     """A recipe's table as rows. `rate` is after deductions; a period table's birth year is year − age."""
     ages = parse_span(settings.ages, "ages")
-    sexes = settings.sex or (*surface, *(() if settings.male_share is None else ("unisex",)))
-    blocks = list(_blocks(next(iter(surface.values())), ages, settings))
+    sexes = set(settings.sex or surface)
+    if not settings.sex and settings.male_share is not None:
+        sexes.add("unisex")
+    blocks = list(_blocks(grid_of(surface), ages, settings))
     shared = {"name": settings.name, "formula": settings.formula, "rate": settings.net_rate}
     rows = [
         {**shared, "sex": sex, "birth_year": born, "age": age, "divisor": value}
-        for sex in set(sexes)
+        for sex in sexes
         for block, when in blocks
         for age, values in zip(block, divisor_grid(surface, sex, block, when, settings).tolist(), strict=True)
         for born, value in zip(when if isinstance(when, range) else [when - age], values, strict=True)

@@ -50,8 +50,8 @@ def excess(female: LifeTable, male: LifeTable) -> float:
     """Men's deaths over those that women's rates would give in the years that men live, less 1."""
     finite = (female.q < 1) & (male.q < 1)
     lived = (survivors(male.q) * (1 - male.q / 2))[finite]
-    own, expected = (float(lived @ to_hazard(table.q[finite])) for table in (male, female))
-    return own / expected - 1 if expected else np.nan
+    actual, expected = (float(lived @ to_hazard(table.q[finite])) for table in (male, female))
+    return actual / expected - 1 if expected else np.nan
 
 
 def standard_deaths(
@@ -65,9 +65,8 @@ def standard_deaths(
     ages = overlap(range(from_age, population.ages.stop), population.ages)
     if not ages:
         raise InputError(f"The population ends at age {population.ages[-1]}. Choose that age or a lower one.")
-    exposure = population.counts(sex)[1][
-        within(ages, population.ages), standard_year - population.years.start
-    ]
+    _, by_year = population.counts(sex)
+    exposure = by_year[within(ages, population.ages), standard_year - population.years.start]
     if np.isnan(exposure).any() or not exposure.any():
         gaps = np.array(ages)[np.isnan(exposure)] if np.isnan(exposure).any() else ages
         raise InputError(

@@ -12,7 +12,7 @@ from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.steps.following import is_stochastic, uncertainty_after
 from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
-from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of, to_hazard
 from mortdb.actuarial.terms import Array, overlap
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, ends
@@ -113,7 +113,8 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastF
     known = known_at(origin, inputs)
     recipe = entry.at(origin, known.dataset(entry.source.window.data).years.start)
     built = evaluate(recipe, known)
-    if (fitted := built.fitted) is None:
+    fitted = built.fitted
+    if fitted is None:
         raise ValueError("a candidate fits a model")
     surface = {sex: rates for sex, rates in built.surface.items() if sex in plan.sexes}
     if not surface:
@@ -121,7 +122,7 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastF
             f"It gives rates for {' and '.join(built.surface)}, and not for {' or '.join(plan.sexes)}. "
             "Check --sex."
         )
-    cells, grid = next(iter(fitted.cells.values())), next(iter(surface.values()))
+    cells, grid = next(iter(fitted.cells.values())), grid_of(surface)
     ages, years = overlap(overlap(cells.ages, grid.ages), plan.data.single_ages), plan.years(origin)
     with at("--age"):
         grid.rows(range(plan.age, plan.age + 1))
@@ -129,15 +130,13 @@ def forecast(entry: Candidate, origin: int, plan: Plan, inputs: Inputs) -> PastF
     if is_stochastic(fitted, recipe.steps):
         uncertainty = uncertainty_after(fitted, recipe.steps, built.doubts)
         simulator = Simulator(built.surface, uncertainty, plan.simulation, last_year=years[-1])
-    by_sex = {
-        sex: Prediction(
-            plan.measures(np.column_stack([rates.period(year, plan.age).q for year in years])),
-            rates.expected_hazard(ages, years, plan.data.age_basis),
-            _survivors(rates, origin, plan),
-            *(_bounds(simulator, sex, ages, years, plan) if simulator else (None, None)),
-        )
-        for sex, rates in surface.items()
-    }
+    by_sex = {}
+    for sex, rates in surface.items():
+        measures = plan.measures(np.column_stack([rates.period(year, plan.age).q for year in years]))
+        hazard = rates.expected_hazard(ages, years, plan.data.age_basis)
+        alive = _survivors(rates, origin, plan)
+        bounds, death_bounds = _bounds(simulator, sex, ages, years, plan) if simulator else (None, None)
+        by_sex[sex] = Prediction(measures, hazard, alive, bounds, death_bounds)
     return PastForecast(ages, cells.years, by_sex, (*built.notes, *(simulator.notes if simulator else ())))
 
 

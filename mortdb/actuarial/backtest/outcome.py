@@ -28,7 +28,7 @@ def observed_q(data: Observations, sex: str, year: int, age: int) -> Array | Non
         return None
     last = slice(max(stop - _CLOSING_AGES, 0), stop)
     law = fit_lines(ages[last], deaths[last], exposure[last], "logit")
-    if not (law.found & (law.slope > 0)).all():
+    if not law.rising.all():
         return None
     older = inverse_link(law.intercept + law.slope * np.arange(ages.start + stop, LAST_AGE + 1), "logit")
     hazard = np.concatenate([deaths[first:stop] / exposure[first:stop], older])
@@ -42,7 +42,7 @@ def observed_survivors(data: Observations, sex: str, born: int, age: int) -> Arr
     hazard = np.zeros((LAST_AGE + 1 - age, len(years)))
     np.divide(cells.deaths, cells.exposure, out=hazard[: len(cells.ages)], where=cells.used)
     # A year of age takes two cells, in successive years; by year-end age, the second is an age older.
-    older = int(data.age_basis == "year-end")
+    older = 1 if data.age_basis == "year-end" else 0
     first, second = cells.used.diagonal(), cells.used[older:, 1:].diagonal()
     count = _leading(first[: len(second)] & second)
     q = Rates.from_hazards(range(age, LAST_AGE + 1), years, hazard, data.age_basis).cohort(born, age).q

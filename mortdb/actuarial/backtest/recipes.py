@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from mortdb._formatting import stated_percent
-from mortdb.actuarial.data.subset import YEARS, Subset
+from mortdb.actuarial.data.subset import YEARS, Subset, last_count
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.actuarial.settings import DATASET
@@ -60,7 +60,7 @@ class Candidate:
     @property
     def _length(self) -> int | None:
         years = self.source.window.years or MODELS[self.source.model].years
-        return int(years.split()[1]) if years and years.startswith("last") and self.since is None else None
+        return last_count(years) if years and self.since is None else None
 
     def first_origin(self, covered: range) -> int:
         """The earliest origin with enough years behind it."""
@@ -84,7 +84,8 @@ def candidate(name: str, recipe: Recipe, since: int | None = None) -> Candidate:
             f"The figures in its steps ({', '.join(dict.fromkeys(typed))}) are used as written at every "
             "origin. If they were chosen knowing the later years, they flatter its score."
         )
-    if isinstance(rate := getattr(source.settings, "long_term_rate", None), float):
+    rate = getattr(source.settings, "long_term_rate", None)
+    if isinstance(rate, float):
         notes.append(
             f"Its long-term rate of {stated_percent(rate)} is typed, and used at every origin. That is "
             "hindsight, and flatters its score. With long_term_rate=peers each origin finds its own."
@@ -124,7 +125,7 @@ def _rolling(settings: Any, owner: str, notes: list[str]) -> Any:
     """Each fixed span of years to fit, as the same number of years ending at the origin."""
     for entry in fields(settings):
         value = getattr(settings, entry.name)
-        if entry.metadata["kind"] is YEARS and value and not value.startswith("last"):
+        if entry.metadata["kind"] is YEARS and value and last_count(value) is None:
             rolled = f"last {len(parse_span(value, 'years'))}"
             notes.append(f"The years {value} of {owner} are taken as the {rolled} at each origin.")
             settings = replace(settings, **{entry.name: rolled})

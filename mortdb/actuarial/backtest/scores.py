@@ -63,7 +63,11 @@ def forecast_records(comparison: Comparison) -> Iterator[Record]:
             for origin in comparison.origins:
                 for column, year in enumerate(plan.years(origin)):
                     yield {
-                        **{"model": name, "sex": sex, "origin": origin, "horizon": column + 1, "year": year},
+                        "model": name,
+                        "sex": sex,
+                        "origin": origin,
+                        "horizon": column + 1,
+                        "year": year,
                         **_measures(by_origin[origin], sex, column, comparison.outcomes.get((sex, year))),
                         **_deaths(by_origin[origin], sex, column, year, comparison),
                     }
@@ -73,12 +77,14 @@ def _measures(forecast: PastForecast, sex: str, column: int, outcome: Array | No
     prediction = forecast.by_sex[sex]
     record: Record = {}
     for row, name in enumerate(MEASURES):
-        ends = (None, None) if prediction.bounds is None else prediction.bounds[:, row, column].tolist()
+        lower, upper = (
+            (None, None) if prediction.bounds is None else prediction.bounds[:, row, column].tolist()
+        )
         record |= {
             name: float(prediction.measures[row, column]),
             f"{name}_observed": None if outcome is None else float(outcome[row]),
-            f"{name}_lower": ends[0],
-            f"{name}_upper": ends[1],
+            f"{name}_lower": lower,
+            f"{name}_upper": upper,
         }
     return record
 
@@ -158,13 +164,20 @@ def survivor_records(comparison: Comparison) -> Iterator[Record]:
     observed = {sex: observed_survivors(plan.data, sex, born, plan.age).tolist() for sex in comparison.sexes}
     for name, by_origin in comparison.forecasts.items():
         for sex, outcome in observed.items():
-            if (forecast := by_origin[origin].by_sex[sex].survivors) is None or len(outcome) < 2:
+            forecast = by_origin[origin].by_sex[sex].survivors
+            if forecast is None or len(outcome) < 2:
                 continue
             for lived, (alive, truly) in enumerate(zip(forecast.tolist(), outcome, strict=False)):
                 yield {
-                    **{"model": name, "sex": sex, "origin": origin, "birth_year": born},
-                    **{"age": plan.age + lived, "year": born + plan.age + lived},
-                    **{"survivors": alive, "survivors_observed": truly, "ratio": _ratio(alive, truly)},
+                    "model": name,
+                    "sex": sex,
+                    "origin": origin,
+                    "birth_year": born,
+                    "age": plan.age + lived,
+                    "year": born + plan.age + lived,
+                    "survivors": alive,
+                    "survivors_observed": truly,
+                    "ratio": _ratio(alive, truly),
                 }
 
 

@@ -44,7 +44,8 @@ class DaySums:
 
     def add(self, terms: list[Term], weights: Array | None, slots: int) -> None:
         """`weights` are whole numbers, or None for 1. `slots` is how many there are so far."""
-        for place, part in [(0, None)] if weights is None else _cut(weights):
+        parts = [(0, None)] if weights is None else _cut(weights)
+        for place, part in parts:
             sums = self._parts[place]
             for term in terms:
                 if len(sums.setdefault(term.name, np.zeros(0, np.int64))) < slots:
@@ -72,7 +73,8 @@ class DaySums:
         """Where there is any time, by young or not, row and year."""
         has_days = np.zeros((2, rows, len(self._is_leap)), dtype=bool)
         for sums in self._parts.values():
-            has_days |= self._by_slot(sums, rows)[1] > 0
+            _, days = self._by_slot(sums, rows)
+            has_days |= days > 0
         return has_days
 
     def _by_slot(self, sums: dict[str, Wholes], rows: int) -> tuple[Wholes, Wholes]:

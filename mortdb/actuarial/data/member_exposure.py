@@ -166,7 +166,8 @@ class MemberTotals:
         if old.any():
             calendar, birth, day = calendar_of_days(), members.birth[old] - FIRST_DAY, last[old] - FIRST_DAY
             young = calendar.days_gone[day] < self._birthday(birth, calendar.year[day] - self.years.start)
-            old[old] = calendar.year[day] - calendar.year[birth] - young > LAST_AGE
+            year_end_age = calendar.year[day] - calendar.year[birth]
+            old[old] = np.where(young, year_end_age - 1, year_end_age) > LAST_AGE
         return old
 
     def _birthday(self, birth: Integers, year_index: Integers) -> Integers:

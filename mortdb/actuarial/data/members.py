@@ -77,8 +77,9 @@ def calendar_of_days() -> Calendar:
     days = np.arange(FIRST_DAY, LAST_DAY + 2).astype("datetime64[D]")
     years = days.astype("datetime64[Y]")
     year, gone = years.astype(np.int32) + 1970, (days - years).astype(np.int32)
-    late = days.astype("datetime64[M]").astype(np.int32) % 12 >= 2
-    return Calendar(year, gone, gone - (late & is_leap(year)), late.astype(np.int32))
+    after_february = days.astype("datetime64[M]").astype(np.int32) % 12 >= 2
+    anniversary = np.where(after_february & is_leap(year), gone - 1, gone)
+    return Calendar(year, gone, anniversary, after_february.astype(np.int32))
 
 
 def is_leap(year: Integers) -> Mask:

@@ -70,15 +70,15 @@ class Observations:
         """One sex's cells at single ages; by default all of them."""
         ages = self.single_ages if ages is None else ages
         years = self.years if years is None else years
-        for what, asked, held in (("ages", ages, self.single_ages), ("years", years, self.years)):
-            if not held:
+        for what, asked, covered in (("ages", ages, self.single_ages), ("years", years, self.years)):
+            if not covered:
                 raise InputError("The data holds an open age group only. Import it by single ages.")
-            if not asked or asked.start < held.start or asked.stop > held.stop:
+            if not asked or asked.start < covered.start or asked.stop > covered.stop:
                 is_open = what == "ages" and self.open_age in asked
                 raise InputError(
                     f"{what.capitalize()} {span_text(asked) if asked else '(none)'} are outside the data"
                     + (f" ({self.open_age}+ is an open group, not a single age)" if is_open else "")
-                    + f". Choose {what} within {span_text(held)}."
+                    + f". Choose {what} within {span_text(covered)}."
                 )
         window = within(ages, self.ages), within(years, self.years)
         deaths, exposure = (counts[window] for counts in self.counts(sex))
@@ -117,6 +117,7 @@ class Observations:
         if not len(split):
             named = " and ".join(f"{factor} {' or '.join(names)}" for factor, names in levels.items())
             raise InputError(f"The data has nobody with {named}. Choose other levels.")
+        split_deaths, split_exposure = counts
         deaths, exposure = {}, {}
         for sex in self.sexes:
             rows = split.sex == sex
@@ -124,8 +125,8 @@ class Observations:
                 cells = split.age[rows] - self.ages.start, split.year[rows] - self.years.start
                 missing = np.isnan(self.deaths[sex] + self.exposure[sex])
                 deaths[sex], exposure[sex] = np.where(missing, np.nan, 0.0), np.where(missing, np.nan, 0.0)
-                np.add.at(deaths[sex], cells, counts[0][rows])
-                np.add.at(exposure[sex], cells, counts[1][rows])
+                np.add.at(deaths[sex], cells, split_deaths[rows])
+                np.add.at(exposure[sex], cells, split_exposure[rows])
         return replace(self, deaths=deaths, exposure=exposure, weight=weight, split=split)
 
     def only(self, years: range) -> "Observations":
@@ -170,6 +171,11 @@ class Cells:
     @property
     def weight(self) -> str:
         return self.observations.weight
+
+    @property
+    def excluded(self) -> NDArray[np.bool_]:
+        """The cells that the reader chose to leave out."""
+        return _in_blocks(self.ages, self.years, self.left_out)
 
     def padded(self, ages: range, years: range) -> "Cells":
         """The same cells in a wider window, whose other cells are unused."""

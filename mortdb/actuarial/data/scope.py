@@ -38,9 +38,10 @@ class Scope:
     ) -> Iterator[Finding]:
         """One finding for all the marked cells. `size` is a ratio, of which the furthest from 1 is named."""
         marked = self.inside(marked)
-        if not (cells := self.cells(marked)):
+        cells = self.cells(marked)
+        if not cells:
             return
-        ages, years = ([cell[part] for cell in cells] for part in (0, 1))
+        ages, years = [age for age, _ in cells], [year for _, year in cells]
         where = f"{len(cells)} cells, at {_brief('age', ages)} and {_brief('year', years)}"
         if len(cells) == 1:
             where = f"age {ages[0]} in {years[0]}"

@@ -51,11 +51,16 @@ YEARS = Kind('a span such as 1985-2005, or "last 20"', _years)
 BLOCK = Kind("years such as 2020-2021, or years and ages such as 2020:85-90, each given on its own", _block)
 
 
+def last_count(text: str) -> int | None:
+    """The N of a value of the kind YEARS that says `last N`; None for a span."""
+    return int(text.removeprefix("last")) if text.startswith("last") else None
+
+
 def resolve_years(text: str, covered: range) -> range:
     """The years that a value of the kind YEARS means, for data that holds these years."""
-    if not text.startswith("last"):
+    count = last_count(text)
+    if count is None:
         return parse_span(text, "years")
-    count = int(text.split()[1])
     if count > len(covered):
         raise InputError(
             f'years is "{text}", but the data has only {len(covered)} ({span_text(covered)}). Ask for fewer.'

@@ -112,7 +112,8 @@ def against_benchmark(ages: Array, actual: Array, expected: Array, significance:
     `actual` and `expected` are deaths at the exact `ages`. The regressors depend on age alone, so summing
     over the years first loses nothing.
     """
-    if (impossible := (actual > 0) & (expected == 0)).any():
+    impossible = (actual > 0) & (expected == 0)
+    if impossible.any():
         raise FitError(
             f"The benchmark expects no deaths at age {int(ages[impossible][0])}, and there are some. "
             "Leave that age out, or use another benchmark."

@@ -38,7 +38,8 @@ def graduation_tests(experience: Experience, parameters: int = 0) -> list[Gradua
         deviations = standardised_deviations(
             cells.actual.sum(axis=1), cells.expected.sum(axis=1), cells.variance.sum(axis=1)
         )
-        if (freedom := len(deviations) - parameters) > 0:
+        freedom = len(deviations) - parameters
+        if freedom > 0:
             statistic, p_value = chi_square(deviations, freedom)
             tests.append(GraduationTest(sex, "chi-square", statistic, len(deviations), freedom, p_value))
         # A deviation that is only rounding has no sign.
@@ -83,7 +84,7 @@ def signs(above: NDArray[np.bool_]) -> tuple[int, float]:
     """The number of positive deviations, and its exact two-sided probability."""
     count, positive = len(above), int(above.sum())
     as_uneven = sum(math.comb(count, k) for k in range(min(positive, count - positive) + 1))
-    return positive, min(1.0, 2 * as_uneven / (1 << count))
+    return positive, min(1.0, 2 * as_uneven / 2**count)
 
 
 def runs(above: NDArray[np.bool_]) -> tuple[int, float]:

@@ -128,14 +128,15 @@ def rated_cells(
     sex_codes = np.repeat(np.arange(len(sexes)), [len(of_sex) for of_sex in of_sexes])
     at_rows = hazard[sex_codes, split.age[rows] - ages.start, split.year[rows] - years.start]
     squares = split.exposure if observations.weight == "lives" else split.squared_exposure
+    actual, exposure = (values[rows] for values in counts)
     rated = RatedCells(
         {"sex": sexes, **split.factors},
         {"sex": sex_codes, **{factor: split.codes_of(factor)[rows] for factor in split.factors}},
         split.age[rows],
         split.year[rows],
-        counts[1][rows],
-        counts[0][rows],
-        counts[1][rows] * at_rows,
+        exposure,
+        actual,
+        exposure * at_rows,
         None if squares is None else squares[rows] * at_rows,
         None if split.deaths is None else split.deaths[rows],
     )

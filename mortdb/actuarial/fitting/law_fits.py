@@ -128,7 +128,7 @@ def fit_makeham(
         return estimate, points.law(["b", "c", *linear], estimate, fixed)
 
     # Gompertz's law has one maximum from any start, and Makeham's lies close to it.
-    estimate, gompertz = search(tail, [*points.start(start), *[0.0] * len(tail)])
+    estimate, gompertz = search(tail, [*points.start(start), *(0.0 for _ in tail)])
     _, makeham = search([*tail, "a"], [*estimate.values, start["a"] if start else 0.0])
     a, b, c = (makeham.values[name] for name in "abc")
     youngest = float(np.min(ages)) if from_age is None else from_age

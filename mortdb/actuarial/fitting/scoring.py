@@ -52,7 +52,8 @@ def maximise(curve: Curve, start: Array, deaths: Array, exposure: Array) -> Esti
                 break
             if abs(here.score @ step) < 1e-20:
                 return Estimate(here.values, covariance / total, True)
-            if (there := _advance(here, step, visit)) is None:
+            there = _advance(here, step, visit)
+            if there is None:
                 break
             here = there
     return Estimate(here.values, np.full((len(start), len(start)), np.nan), False)

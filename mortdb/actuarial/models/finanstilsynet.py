@@ -96,8 +96,8 @@ def _regress(counts: _Counts, ages: range, years: range, what: str, notes: list[
     sparse = (used & (deaths == 0)).any(axis=1)
     if sparse.any():
         poisson = fit_lines(np.array(years) - years[-1], deaths[sparse].T, exposure[sparse].T)
-        last[sparse] = np.where(poisson.found, poisson.intercept, np.nan)
-        slope[sparse] = np.where(poisson.found, poisson.slope, np.nan)
+        last[sparse] = np.where(poisson.converged, poisson.intercept, np.nan)
+        slope[sparse] = np.where(poisson.converged, poisson.slope, np.nan)
     pooled = np.isnan(slope)
     for marked, how in (
         (sparse & ~pooled, "a line by Poisson likelihood"),
@@ -179,7 +179,8 @@ def fit(cells: Cells, settings: FinanstilsynetSettings, inputs: Inputs) -> Fit:
             f"ages is {span_text(cells.ages)}, but the method needs ages {_FOR_LEVEL.fitted_from} and up. "
             "Start the ages there or lower."
         )
-    ages, notes = range(cells.ages.start, TOP_AGE + 1), list[str]()
+    ages = range(cells.ages.start, TOP_AGE + 1)
+    notes: list[str] = []
     population = _population(cells, settings, inputs)
     with at(settings.population or ""):
         improvement = _improvement(population, ages, notes)

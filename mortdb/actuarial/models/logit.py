@@ -111,9 +111,7 @@ def _observe(cells: Cells, settings: LogitSettings) -> _Observed:
 
 def _all_age_logits(cells: Cells, notes: list[str]) -> Array:
     """The logit of each year's rate over all ages; NaN in a year that lacks an age which others have."""
-    gaps = cells.missing.copy()
-    for ages, years in cells.left_out:
-        gaps[np.ix_(np.isin(cells.ages, ages), np.isin(cells.years, years))] = True
+    gaps = cells.missing | cells.excluded
     # Without one old age, a year's rate would fall by far more than any trend.
     partial = gaps[cells.used.any(axis=1)].any(axis=0) & cells.used.any(axis=0)
     if partial.any():
@@ -127,7 +125,8 @@ def _all_age_logits(cells: Cells, notes: list[str]) -> Array:
 def _fit_simple(cells: Cells, settings: LogitSettings, inputs: Inputs) -> Fit:
     observed = _observe(cells, settings)
     line = least_squares(cells.years, _all_age_logits(cells, observed.notes)[None])
-    if np.isnan(slope := line.slope.item()):
+    slope = line.slope.item()
+    if np.isnan(slope):
         raise FitError(
             f"Fewer than two of the years {span_text(cells.years)} have deaths and every age, so the "
             "all-age rate has no trend. Fit more years or fewer ages, or use logit-detailed."

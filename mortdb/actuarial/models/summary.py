@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from mortdb.actuarial import poisson
 from mortdb.actuarial.data.observations import Cells, Observations
 from mortdb.actuarial.models.model import Fit, Parameter
-from mortdb.actuarial.terms import Array, span_text, spans_text
+from mortdb.actuarial.terms import Array, span_text, spans_of, spans_text
 from mortdb.errors import FitError
 
 
@@ -52,7 +52,6 @@ def require_at_every_age(ages: range, enough: NDArray[np.bool_], lack: str, othe
     """Refuse a fit that lacks something at some ages, and suggest the longest run of ages that have it."""
     if enough.all():
         return
-    edges = np.flatnonzero(np.diff(np.r_[False, enough, False])) + ages.start
-    longest = max(map(range, edges[::2], edges[1::2]), key=len, default=range(0))
+    longest = max(spans_of(np.array(ages)[enough]), key=len, default=range(0))
     remedy = f"Fit ages {span_text(longest)}, or {otherwise}" if len(longest) > 1 else otherwise.capitalize()
     raise FitError(f"There {lack} at {ages_text(ages, ~enough)}. {remedy}.")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from mortdb.actuarial.data.observations import Cells, Observations
-from mortdb.actuarial.data.subset import BLOCK, YEARS, Subset, resolve_years
+from mortdb.actuarial.data.subset import BLOCK, YEARS, Subset, last_count, resolve_years
 from mortdb.actuarial.models.model import Model
 from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, list_of, setting
 from mortdb.actuarial.terms import LAST_AGE, overlap, parse_span, span_text
@@ -35,8 +35,9 @@ class Window(Subset):
         if ages is None:
             usual = overlap(parse_span(model.ages, "ages"), reached_ages)
             ages = span_text(usual) if usual else model.ages
-        if years is None and model.years and model.years.startswith("last"):
-            years = f"last {min(int(model.years.split()[1]), len(reached_years))}"
+        usual_count = last_count(model.years) if model.years else None
+        if years is None and usual_count is not None:
+            years = f"last {min(usual_count, len(reached_years))}"
         elif years is None:
             usual = overlap(parse_span(model.years or observations.years, "years"), reached_years)
             years = span_text(usual or observations.years)
@@ -47,7 +48,8 @@ class Window(Subset):
         observations = self.segment(observations)
         window = self.filled(model, observations)
         ages = parse_span(window.ages, "ages")
-        years = resolve_years(str(window.years), _reach(model, observations)[1])
+        _, reached_years = _reach(model, observations)
+        years = resolve_years(str(window.years), reached_years)
         if ages[-1] > LAST_AGE:
             raise InputError(f"ages is {window.ages}, but a basis ends at {LAST_AGE}. End the ages there.")
         data_ages, data_years = ages, years

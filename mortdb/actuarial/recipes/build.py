@@ -74,7 +74,8 @@ def _cell_notes(cells: Cells) -> list[str]:
             f"{len(rows)} cells are missing from the data and were not fitted "
             f"(ages {spans_text(rows + cells.ages.start)}; years {spans_text(columns + cells.years.start)})."
         )
-    if (oldest := cells.ages[np.flatnonzero(cells.used.any(axis=1))[-1]]) < _OLD_AGE:
+    oldest = cells.ages[np.flatnonzero(cells.used.any(axis=1))[-1]]
+    if oldest < _OLD_AGE:
         notes.append(
             f"The fitted cells end at age {oldest}, so the rates at all older ages are extrapolated."
         )

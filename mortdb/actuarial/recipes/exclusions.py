@@ -12,7 +12,8 @@ from mortdb.actuarial.terms import overlap, spans_text
 
 def _years_read(observations: Observations, block: Block) -> list[int]:
     """The block's years in which any of its cells is read."""
-    ages, years = overlap(block[0], observations.single_ages), overlap(block[1], observations.years)
+    block_ages, block_years = block
+    ages, years = overlap(block_ages, observations.single_ages), overlap(block_years, observations.years)
     if not (ages and years):
         return []
     used = np.any([observations.cells(sex, ages, years).used for sex in observations.sexes], axis=(0, 1))

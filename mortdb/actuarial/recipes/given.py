@@ -98,7 +98,8 @@ def nearest_notes(content: Content, birth_years: Iterable[int]) -> list[str]:
     if content["by"] != "birth-year":
         return []
     given = range(content["columns"][0], content["columns"][-1] + 1)
-    if not (outside := [born for born in birth_years if born not in given]):
+    outside = [born for born in birth_years if born not in given]
+    if not outside:
         return []
     return [
         f"People born in {spans_text(outside)} take the nearest birth year's rates, of {span_text(given)}."
@@ -198,8 +199,8 @@ def _between(left: Array, right: Array, weight: Array, measure: str) -> Array:
     if measure == "mu":
         return np.asarray(left ** (1 - weight) * right**weight)
     certain = (left == 1) | (right == 1)
-    hazards = (to_hazard(np.where(certain, 0.0, q)) for q in (left, right))
-    return np.where(certain, left, to_q(_between(next(hazards), next(hazards), weight, "mu")))
+    left_hazard, right_hazard = (to_hazard(np.where(certain, 0.0, q)) for q in (left, right))
+    return np.where(certain, left, to_q(_between(left_hazard, right_hazard, weight, "mu")))
 
 
 def _closed(ages: range, figures: Array, measure: str, closing: ClosingSettings) -> tuple[Array, Array]:

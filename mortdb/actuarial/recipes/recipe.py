@@ -124,12 +124,12 @@ def parse_recipe(plain: Mapping[str, Any]) -> Recipe:
     if "monitor" in plain:
         with at("[monitor]"):
             monitor = read_settings(Monitor, _table(plain["monitor"]))
-    divisors = _each(plain, "divisors", lambda table: read_settings(DivisorTableSettings, table))
+    divisors = _parse_list(plain, "divisors", lambda table: read_settings(DivisorTableSettings, table))
     names = [table.name for table in divisors]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f'[[divisors]]: two tables are named "{twice[0]}". Give each its own name.')
     description = TEXT.read("description", plain["description"]) if plain.get("description") else ""
-    return Recipe(source, _each(plain, "step", _parse_step), divisors, monitor, description)
+    return Recipe(source, _parse_list(plain, "step", _parse_step), divisors, monitor, description)
 
 
 def parse_source(table: Mapping[str, Any]) -> RecipeSource:
@@ -162,7 +162,7 @@ def _parse_step(table: Mapping[str, Any]) -> StepCall:
     return StepCall(name, read_settings(STEPS[name].settings, rest))
 
 
-def _each(plain: Mapping[str, Any], key: str, parse: Callable[[Mapping[str, Any]], S]) -> tuple[S, ...]:
+def _parse_list(plain: Mapping[str, Any], key: str, parse: Callable[[Mapping[str, Any]], S]) -> tuple[S, ...]:
     tables = plain.get(key, [])
     if not isinstance(tables, list | tuple):
         raise InputError(f"{key} must be a list of tables. Write [[{key}]], with double brackets.")

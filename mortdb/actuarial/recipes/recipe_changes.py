@@ -8,7 +8,7 @@ from typing import Any
 Plain = Mapping[str, Any]
 
 # The keys of a model source that say which cells are fitted, in the order in which they are changed.
-_WINDOW = ("years", "ages", "sex", "where", "weight", "exclude", "exclude_reason")
+_WINDOW = ("years", "ages", "sex", "where", "weight", "exclude")
 
 
 @dataclass(frozen=True)
@@ -27,8 +27,10 @@ def value_text(value: Any) -> str:
         text = "{" + ", ".join(f"{key}: {value_text(item)}" for key, item in value.items()) + "}"
     elif isinstance(value, list | tuple):
         text = ", ".join(map(value_text, value)) or "none"
+    elif value is None or isinstance(value, bool):
+        text = str(value).lower()
     else:
-        text = "none" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        text = str(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
@@ -62,13 +64,14 @@ def source_changes(source: Plain, target: Plain, steps: tuple[Plain, ...]) -> It
             yield RecipeChange("table of rates", source["file"], target["file"], target, steps)
         return
     same_model = source["model"] == target["model"]
-    model_keys = [key for key in {**source, **target} if key not in _WINDOW] if same_model else []
-    for key in (*_WINDOW[:-1], *model_keys):
+    window_keys = (*_WINDOW, "exclude_reason")
+    model_keys = [key for key in {**source, **target} if key not in window_keys] if same_model else []
+    for key in (*_WINDOW, *model_keys):
         if source.get(key) != target.get(key):
             before, cause = value_text(source.get(key)), f"setting {key}"
             if key == "peers" and _names(source.get(key)) == _names(target.get(key)):
                 cause = "the peers' data"
-            moved = _WINDOW[-2:] if key == "exclude" else (key,)
+            moved = ("exclude", "exclude_reason") if key == "exclude" else (key,)
             source = {**source, **{name: target.get(name) for name in moved}}
             yield RecipeChange(cause, before, value_text(target.get(key)), source, steps)
     if not same_model:

@@ -19,7 +19,8 @@ class CloseSettings(ClosingSettings):
 
 def _closed(rates: Rates, settings: CloseSettings, last_fitted: int) -> tuple[Rates, list[str]]:
     kept = rates.rows(range(settings.age, settings.age + 1)).stop
-    if (certain := (rates.q[:kept] == 1).any(axis=1)).any():
+    certain = (rates.q[:kept] == 1).any(axis=1)
+    if certain.any():
         raise InputError(f"q is 1 at age {rates.ages[certain.argmax()]}. Give an age below that.")
     ages, hazard = rates.ages[:kept], to_hazard(rates.q[:kept])
     law = closed_rates(ages, rates.years, hazard, "last-birthday", settings, last_fitted)

@@ -11,7 +11,7 @@ from mortdb.actuarial.experience.company_test import BETAS, KNOTS, Effects, Outc
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, fraction, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
-from mortdb.actuarial.tables.rates import Surface, rates_for
+from mortdb.actuarial.tables.rates import Surface, grid_of, rates_for
 from mortdb.actuarial.terms import Array, centres, parse_span, span_text
 from mortdb.errors import FitError, InputError, at
 
@@ -47,8 +47,9 @@ def _sexes(benchmark: Surface, company: Observations, settings: CompanyTestSetti
 
 def _years(benchmark: Surface, company: Observations, settings: CompanyTestSettings) -> range:
     years = settings.years_in(company.years)
-    rates = next(iter(benchmark.values()))
-    if not rates.timeless and years.start < (first := rates.years.start):
+    rates = grid_of(benchmark)
+    first = rates.years.start
+    if not rates.timeless and years.start < first:
         later = f", or test the years from {first}" if first in years else ""
         raise InputError(
             f"Each of the years {span_text(years)} is tested against its own benchmark, and this one starts "
@@ -58,7 +59,8 @@ def _years(benchmark: Surface, company: Observations, settings: CompanyTestSetti
 
 
 def _verdict(outcome: Outcome) -> str:
-    if not (chosen := outcome.chosen).estimated:
+    chosen = outcome.chosen
+    if not chosen.estimated:
         if outcome.hypotheses[0].rejected:
             return "the benchmark is rejected as a whole, but no single β is significant, so it stands."
         return f"the benchmark stands (p = {outcome.hypotheses[0].p_value:.3g})."
@@ -101,10 +103,8 @@ def run_tests(
     for sex in sexes:
         with at(f"{settings.data}, {sex}"):
             compared = compare_deaths(benchmark, company, sex=sex, ages=ages, years=years)
-            actual, expected = (
-                compared.cells[sex].actual.sum(axis=1),
-                compared.cells[sex].expected.sum(axis=1),
-            )
+            cells = compared.cells[sex]
+            actual, expected = cells.actual.sum(axis=1), cells.expected.sum(axis=1)
             exact = centres(compared.ages, company.age_basis)
             outcome = outcomes[sex] = against_benchmark(exact, actual, expected, settings.significance)
             _require_finite(outcome.chosen, compared.ages, actual)

@@ -74,7 +74,8 @@ def _factors(rates: Rates, sex: str, settings: ImproveSettings) -> Array:
     knots = [year for span, _ in schedule for year in (span[0], span[-1])]
     reductions = np.hstack([at_ages("reduction", value, sex, rates.ages) for _, value in schedule])
     yearly = np.array([np.interp(years, knots, at_age) for at_age in np.repeat(reductions, 2, axis=1)])
-    return np.cumprod(1 - yearly * ((years > settings.year) & (years <= knots[-1])), axis=1)
+    improving = (years > settings.year) & (years <= knots[-1])
+    return np.cumprod(np.where(improving, 1 - yearly, 1.0), axis=1)
 
 
 def _level_from(rates: Rates, year: int) -> Rates:
@@ -100,8 +101,9 @@ def _improved(rates: Rates, sex: str, settings: ImproveSettings) -> Rates:
 
 
 def _improve(surface: Surface, settings: ImproveSettings, context: StepContext) -> Surface:
-    if (last := settings.schedule()[-1][0][-1]) < LAST_YEAR:
-        context.notes.append(f"After {last} the rates stay at that year's level.")
+    last_years, _ = settings.schedule()[-1]
+    if last_years[-1] < LAST_YEAR:
+        context.notes.append(f"After {last_years[-1]} the rates stay at that year's level.")
     return {sex: _improved(rates, sex, settings) for sex, rates in surface.items()}
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mortdb.actuarial.data.observations import Cells, Observations
 from mortdb.actuarial.data.subset import YEARS, Subset, resolve_years
 from mortdb.actuarial.experience.experience import exclusion_notes
+from mortdb.actuarial.experience.graduation import blend
 from mortdb.actuarial.fitting.smoothing import moving_average
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, WIDTH, integer, number, one_of, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
@@ -105,10 +106,10 @@ def _credibility(
         with at(settings.lives):
             lives = replace(settings, weight=None).of(context.inputs.dataset(settings.lives))
             cells = lives.cells(cells.sex, cells.ages, cells.years)
-        expected = _by_age(cells, rates, settings, context)[1]
+        _, expected = _by_age(cells, rates, settings, context)
     elif cells.weight != "lives" and split is not None and split.counts("lives") is not None:
         cells = cells.observations.segment({}, "lives").cells(cells.sex, cells.ages, cells.years)
-        expected = _by_age(cells, rates, settings, context)[1]
+        _, expected = _by_age(cells, rates, settings, context)
     if cells.weight != "lives":
         raise InputError(
             "Amounts do not tell how many deaths a ratio rests on. Set lives to the same portfolio "
@@ -123,14 +124,14 @@ def _reach(ages: range, seen: Array, settings: RatioSettings) -> Array:
     """How much of the portfolio's difference holds at each exact age: none far from its ages, or when old."""
     exact, old = np.array(ages), parse_span(settings.blend_ages, "blend_ages")
     outside = np.maximum(np.floor(seen[0]) - exact, exact - np.ceil(seen[-1]))
-    shares = np.minimum(1 - outside / settings.taper, (old[-1] - exact) / max(len(old) - 1, 1))
-    return np.asarray(np.clip(shares, 0, 1))
+    return np.asarray(np.clip(1 - outside / settings.taper, 0, blend(exact, old)))
 
 
 def _ratio(cells: Cells, rates: Rates, settings: RatioSettings, context: StepContext) -> Array:
     """The ratio at each of the basis's exact ages."""
     actual, expected = _by_age(cells, rates, settings, context)
-    if not (seen := expected > 0).any():
+    seen = expected > 0
+    if not seen.any():
         raise FitError(
             f"No deaths are expected at ages {span_text(cells.ages)} in {span_text(cells.years)}. "
             "Choose ages and years in which the portfolio has exposure."
@@ -147,7 +148,8 @@ def _ratio(cells: Cells, rates: Rates, settings: RatioSettings, context: StepCon
     exact = centres(cells.ages, cells.age_basis)[seen]
     difference = np.interp(rates.ages, exact, credibility * (smoothed - 1))
     ratio = 1 + difference * _reach(rates.ages, exact, settings)
-    if (zero := ratio <= 0).any():
+    zero = ratio <= 0
+    if zero.any():
         raise FitError(
             f"The portfolio has no deaths around age {spans_text(np.array(rates.ages)[zero])}, so μ "
             "would be 0. Raise width or full_credibility, or leave those ages out."

@@ -29,7 +29,8 @@ def _scale(surface: Surface, settings: ScaleSettings, context: StepContext) -> S
             scaled[sex] = rates.scaled(factor)
             continue
         scaled[sex] = with_q(rates, rates.q * factor, rates.cohort_q * factor)
-        if (capped := ((rates.q < 1) & (rates.q * factor > 1)).any(axis=1)).any():
+        capped = ((rates.q < 1) & (rates.q * factor > 1)).any(axis=1)
+        if capped.any():
             context.notes.append(f"{sex}: q is held at 1 at age {spans_text(np.array(rates.ages)[capped])}.")
     return scaled
 

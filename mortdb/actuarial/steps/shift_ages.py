@@ -60,11 +60,11 @@ def _shift(surface: Surface, settings: ShiftSettings, context: StepContext) -> S
 
 def _origins(origins: Origins, settings: ShiftSettings) -> Origins:
     shifted = {}
-    for sex, own in origins.items():
+    for sex, unshifted in origins.items():
         whole, part = divmod(for_sex("by", settings.by, sex), 1)
         shifted[sex] = [
             origin._replace(shift=origin.shift + int(years), share=origin.share * share)
-            for origin in own
+            for origin in unshifted
             for years, share in ((whole, 1 - part), (whole + 1, part))
             if share
         ]

@@ -239,7 +239,8 @@ def without_remarks(content: Mapping[str, Any]) -> dict[str, Any]:
 def remarks(content: Mapping[str, Any]) -> list[str]:
     """The source and the notes that come with the parameters."""
     settings, _ = _read(content)
-    return [*([f"Source: {settings.source}."] if settings.source else []), *settings.notes]
+    source = [f"Source: {settings.source}."] if settings.source else []
+    return [*source, *settings.notes]
 
 
 def _plain(value: float | None) -> str:

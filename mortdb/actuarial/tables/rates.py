@@ -56,8 +56,8 @@ class Rates:
         if ages[-1] != LAST_AGE:
             raise ValueError(f"rates must be closed to age {LAST_AGE}")
         given = years or TIMELESS_YEARS[:1]
-        held = range(given.start, max(given.stop, LAST_YEAR + 1))
-        columns = np.minimum(np.arange(len(held)), len(given) - 1)
+        stored = range(given.start, max(given.stop, LAST_YEAR + 1))
+        columns = np.minimum(np.arange(len(stored)), len(given) - 1)
         # Adding zero turns −0.0 into 0.0, which is what SQLite would store.
         mu, q, cohort_q = (
             np.reshape(values, (len(ages), len(given)))[:, columns] + 0.0 for values in (mu, q, cohort_q)
@@ -66,13 +66,14 @@ class Rates:
         # Once the rates stand still, a cohort meets the period table.
         cohort_q[:, len(given) :] = q[:, len(given) :]
         for name, values, top in (("μ", mu, np.finfo(float).max), ("q", q, 1), ("cohort q", cohort_q, 1)):
-            if len(bad := np.argwhere(~((values >= 0) & (values <= top)))):
-                row, column = bad[0]
+            possible = (values >= 0) & (values <= top)
+            if not possible.all():
+                row, column = np.argwhere(~possible)[0]
                 raise InputError(
-                    f"{name} would be {values[row, column]:g} at age {ages[row]} in {held[column]}, which is "
-                    "impossible. Check the settings and the ages that they apply to."
+                    f"{name} would be {values[row, column]:g} at age {ages[row]} in {stored[column]}, "
+                    "which is impossible. Check the settings and the ages that they apply to."
                 )
-        return cls(ages, held, mu, q, cohort_q, years is None)
+        return cls(ages, stored, mu, q, cohort_q, years is None)
 
     @classmethod
     def from_hazards(cls, ages: range, years: range | None, hazard: Array, age_basis: str) -> "Rates":
@@ -184,6 +185,11 @@ class Rates:
 
 # A basis's rates by sex. All sexes share one grid of ages and years.
 Surface = Mapping[str, Rates]
+
+
+def grid_of(surface: Surface) -> Rates:
+    """Any one sex's rates, for the ages and years that all share."""
+    return next(iter(surface.values()))
 
 
 def rates_for(surface: Surface, sex: str) -> Rates:

@@ -61,7 +61,8 @@ class Paths:
         self._level_normals = None if level is None else np.hstack([d.normals(level.draws) for d in draws])
         self._forecasts = source.forecasts if source else {}
         # A cohort's q takes in the next year's hazard.
-        self._departures = source.departures(draws, last_year and last_year + 1) if source else {}
+        last_needed = None if last_year is None else last_year + 1
+        self._departures = source.departures(draws, last_needed) if source else {}
 
     def log_ratio(self, sex: str, ages: Indices, years: Indices) -> Array:
         """The model's ln(path ÷ central) in the basis's cells. It is first order in any mixture."""

@@ -4,6 +4,7 @@ Each batch of paths and each bootstrap replicate has a stream of random numbers 
 seed and its place. So the result does not depend on which worker takes it, or when.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -135,7 +136,7 @@ def _batches(paths: int, fits: int) -> list[list[tuple[int, int]]]:
     parts = [
         (fit, count)
         for fit, share in enumerate(_shares(paths, fits))
-        for count in _shares(share, -(-share // _BATCH))
+        for count in _shares(share, math.ceil(share / _BATCH))
     ]
     together = min(_BATCH // max(count for _, count in parts), _REPLICATES_IN_BATCH)
     return [parts[first : first + together] for first in range(0, len(parts), together)]
@@ -173,7 +174,7 @@ class Simulator:
         """Beyond one block of paths the result is the mean of the blocks' quantiles, so memory stays flat."""
         central = quantity(self._paths([Draw(no_shocks)]))[..., 0]
         total, done = self._simulation.paths, 0
-        sizes = _shares(total, -(-total // _BLOCK))
+        sizes = _shares(total, math.ceil(total / _BLOCK))
         quantiles = np.zeros((len(probabilities), *central.shape))
         figures = np.empty((*central.shape, max(sizes)))
         for block, size in enumerate(sizes):

@@ -111,12 +111,12 @@ END""",
 def _triggers() -> Iterator[tuple[str, str, str]]:
     """Each trigger's table, name and definition, worded as pg_get_triggerdef words it."""
 
-    def trigger(table: str, name: str, when: str, each: str, kind: str = "TRIGGER") -> tuple[str, str, str]:
+    def trigger(table: str, name: str, when: str, scope: str, kind: str = "TRIGGER") -> tuple[str, str, str]:
         function = f"mortdb_{name}"
         return (
             table,
             function,
-            f"CREATE {kind} {function} {when} ON {table} {each} EXECUTE FUNCTION {function}()",
+            f"CREATE {kind} {function} {when} ON {table} {scope} EXECUTE FUNCTION {function}()",
         )
 
     recorded = [table.name for table in recorded_tables()]

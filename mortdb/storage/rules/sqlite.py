@@ -50,14 +50,15 @@ def remove(connection: Connection) -> None:
 
 def faults(connection: Connection) -> list[tuple[str, str]]:
     declared, installed = _declared(), _installed(connection)
-    found = []
-    for key in sorted(declared.keys() | installed.keys()):
-        if declared.get(key) != installed.get(key):
-            problem = (
-                "is missing" if key not in installed else "was altered" if key in declared else "was added"
-            )
-            found.append((" ".join(key), problem))
-    return found
+    problems = {}
+    for key in declared.keys() | installed.keys():
+        if key not in installed:
+            problems[key] = "is missing"
+        elif key not in declared:
+            problems[key] = "was added"
+        elif declared[key] != installed[key]:
+            problems[key] = "was altered"
+    return [(f"{kind} {name}", problem) for (kind, name), problem in sorted(problems.items())]
 
 
 def _installed(connection: Connection) -> dict[tuple[str, str], str]:

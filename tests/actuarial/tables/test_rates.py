@@ -77,7 +77,7 @@ def test_the_deviance_includes_cells_with_no_deaths():
 def test_a_line_with_all_its_deaths_at_one_end_has_no_finite_fit():
     deaths = np.array([[0, 0, 0, 0, 3], [0, 0, 0, 0, 0], [1, 0, 2, 0, 1]], dtype=float).T
     lines = fit_lines(range(5), deaths, 100.0)
-    assert list(lines.found) == [False, False, True]
+    assert list(lines.converged) == [False, False, True]
     assert (lines.slope[2], np.exp(lines.intercept[2])) == pytest.approx((0, 4 / 500))
 
 

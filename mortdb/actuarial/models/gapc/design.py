@@ -93,7 +93,9 @@ def lay_out(cells: Cells, structure: Structure, link: str, weights: Array, clip:
     if not (rows.all() and columns.all()):
         arrays = [values[np.ix_(rows, columns)] for values in arrays]
     ages, years = ages[rows], years[columns]
-    born, cohorts = _cohorts(ages, years, arrays[0] > 0) if structure.cohort_term else (ages[:0], ages[:0])
+    born = cohorts = np.zeros(0, np.intp)
+    if structure.cohort_term:
+        born, cohorts = _cohorts(ages, years, weights[np.ix_(rows, columns)] > 0)
     design = Design(
         structure, LINKS[link], ages, years, born, cohorts, structure.shapes(cells.ages)[rows], *arrays
     )

@@ -45,7 +45,7 @@ class Information:
         self._grid, self._beta, self._move_beta = design, terms.beta, move_beta
         ages, years = variance.shape
         # What α and β multiply, as years by however many of the two may move.
-        self._covariates = np.ones((years, sum((design.structure.age_term, move_beta))))
+        self._covariates = np.ones((years, [design.structure.age_term, move_beta].count(True)))
         if move_beta:
             self._covariates[:, -1] = terms.kappa[0]
         by_age = ages * self._covariates.shape[1]

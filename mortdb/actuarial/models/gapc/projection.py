@@ -79,7 +79,8 @@ class Projection:
             named[f"covariance{first + 1}{second + 1}"] = Parameter.single(
                 self.walk.covariance[first, second]
             )
-        if (series := self.cohort_series) is not None:
+        series = self.cohort_series
+        if series is not None:
             named["gamma"] = Parameter(terms.gamma, self.born.tolist())
             named["gamma_mean"] = Parameter.single(series.mean)
             named["gamma_persistence"] = Parameter.single(series.persistence)
@@ -98,7 +99,7 @@ class Projection:
         alpha = named["alpha"].values if structure.age_term else np.zeros(len(fit.ages))
         kappas = [named[f"kappa{suffix}"] for suffix in structure.suffixes]
         years, kappa = np.array(kappas[0].positions), np.array([stored.values for stored in kappas])
-        born, gamma, series = years[:0], np.zeros(0), None
+        born, gamma, series = np.zeros(0, np.intp), np.zeros(0), None
         if structure.cohort_term:
             born, gamma = np.array(named["gamma"].positions), named["gamma"].values
             series = CohortSeries.fit(process, born, gamma)

@@ -43,7 +43,7 @@ class Structure:
     @property
     def terms_by_age(self) -> int:
         """How many of α and β are estimated."""
-        return sum((self.age_term, self.free_beta))
+        return [self.age_term, self.free_beta].count(True)
 
     @property
     def cohort_term(self) -> bool:

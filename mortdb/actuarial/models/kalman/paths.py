@@ -153,11 +153,8 @@ class KalmanPaths(PathSource):
         first = min(filtered.last_year for filtered in self._filtered.values())
         end = max(forecast.years[-1] for forecast in self.forecasts.values())
         steps = max(min(end, last_year or end) - first, 0)
-        sexes, at_start, each_year = (
-            len(self.forecasts),
-            self._system.size + 1,
-            3 * self._age_root.shape[1] + 1,
-        )
+        sexes = len(self.forecasts)
+        at_start, each_year = self._system.size + 1, 3 * self._age_root.shape[1] + 1
         rows = at_start + steps * each_year
         drawn = [draw.normals(rows * sexes) for draw in draws]
         independent = drawn[0] if len(drawn) == 1 else np.hstack(drawn)
