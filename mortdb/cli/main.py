@@ -106,9 +106,7 @@ def cli(db: str | None, user: str | None) -> None:
 
 
 def main() -> None:
-    # Importing libraries and reading rows make many objects and little garbage. Looking for it at the usual
-    # rate, and once more at exit, would take a fifth of a short command's time.
-    gc.set_threshold(200_000)
+    # The process is about to end, so a last search for garbage would only cost time.
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         # On Windows, redirected output would be in a code page that has no μ.
