@@ -19,7 +19,7 @@ def is_stochastic(fitted: Fitted | None, steps: Sequence[StepCall] = ()) -> bool
 
 
 def level_step(steps: Sequence[StepCall]) -> int | None:
-    """The number of the last step that estimates the level. It sets right whatever an earlier one missed."""
+    """The number of the last step that estimates the level. Its doubt stands for earlier ones too."""
     numbers = [number for number, step in enumerate(steps, 1) if STEPS[step.name].estimates_level]
     return numbers[-1] if numbers else None
 

@@ -15,9 +15,10 @@ from mortdb.actuarial.experience.graduation import Graduation, graduate
 from mortdb.actuarial.experience.rated_cells import RatedCells, summed
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, number, setting
+from mortdb.actuarial.steps.following import uncertainty_after
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.tables.rates import Rates, Surface
-from mortdb.actuarial.terms import parse_span, span_text
+from mortdb.actuarial.terms import Array, parse_span, span_text
 from mortdb.actuarial.uncertainty.level import LevelDoubt
 from mortdb.errors import InputError, at
 
@@ -152,6 +153,16 @@ def _thin_data(
     return findings
 
 
+def _earlier_covariance(sex: str, ages: range, context: StepContext) -> Array:
+    """A sex that this step passes over keeps the doubt that an earlier step had about its level."""
+    try:
+        uncertainty = uncertainty_after(None, context.earlier, context.earlier_doubts)
+    except InputError:  # no step has estimated a level, or a later one has replaced it
+        return np.zeros((len(ages), len(ages)))
+    loadings = uncertainty.level_loadings(sex, np.array(ages), whole_year=False)
+    return loadings @ loadings.T
+
+
 def _graduate(surface: Surface, settings: GraduateSettings, context: StepContext) -> Surface:
     with at(settings.data):
         portfolio, levels = _portfolio(settings, context)
@@ -160,8 +171,8 @@ def _graduate(surface: Surface, settings: GraduateSettings, context: StepContext
         sexes = _sexes_with_deaths(surface, portfolio, ages, years)
     graduated, covariances = dict(surface), {}
     for sex, rates in surface.items():
-        covariances[sex] = np.zeros((len(rates.ages), len(rates.ages)))
         if sex not in sexes:
+            covariances[sex] = _earlier_covariance(sex, rates.ages, context)
             message = (
                 "The data has no deaths of this sex, so its rates are left as they were. If the portfolio "
                 "has such members, take more years, or pool the sexes with the step unisex before this one."

@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from mortdb.actuarial.experience.experience import compare_deaths
+from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.recipes.recipe import parse_recipe
+from mortdb.actuarial.recipes.simulating import uncertainty_of
 from mortdb.actuarial.tables.lifetable import survivors
 from mortdb.errors import FitError, InputError
 from tests.support.funds import by_segment, fund, level, members_by_age
@@ -181,3 +184,18 @@ def test_data_that_cannot_give_a_ratio_is_refused():
         graduate(portfolio(MEN), weight="amounts")
     with pytest.raises(FitError, match="too few to tell how much amounts vary"):
         graduate(portfolio(MEN, size=1, seed=1, weight="amounts"))
+
+
+def test_a_sex_that_a_second_graduation_passes_over_keeps_the_doubt_of_the_first():
+    funds = {sex: fund({sex: rates}, 3000, level(0.7), seed=1) for sex, rates in BOTH.items()}
+    inputs = Inputs(funds.__getitem__, lambda ref: BOTH)
+
+    def variance(sex, *datasets):
+        steps = [{"do": "graduate", "data": data} for data in datasets]
+        recipe = parse_recipe({"source": {"basis": "population"}, "step": steps})
+        loadings = uncertainty_of(recipe, inputs, None).level_loadings(sex, np.arange(60, 90), False)
+        return (loadings**2).sum(axis=1)
+
+    for sex in BOTH:
+        assert variance(sex, sex).min() > 1e-3
+        assert variance(sex, "female", "male") == pytest.approx(variance(sex, sex), rel=1e-4)
