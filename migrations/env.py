@@ -13,8 +13,9 @@ from alembic.util import CommandError
 from sqlalchemy import Connection
 
 from mortdb.errors import MortdbError
+from mortdb.storage.column_kinds import Moment
 from mortdb.storage.database import Database, revision_of
-from mortdb.storage.tables import Moment, metadata
+from mortdb.storage.tables import metadata
 
 
 def run(connection: Connection) -> None:

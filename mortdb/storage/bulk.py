@@ -12,8 +12,8 @@ from sqlalchemy import Boolean, Column, Connection, Date, Float, Integer, Table,
 
 from mortdb.errors import InputError
 from mortdb.storage import copying
+from mortdb.storage.column_kinds import in_utc
 from mortdb.storage.engines import driver
-from mortdb.storage.tables import in_utc
 
 # Plain Python values by column, without `event_id`. Dates and times are text, as SQLite stores them.
 # On its way in, a column of numbers with no gap may stay an array, which saves converting it twice.

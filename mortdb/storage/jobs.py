@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Text, cast, func, select
 from mortdb.errors import InputError
 from mortdb.storage import tables
 from mortdb.storage.bulk import read_object, to_json
+from mortdb.storage.column_kinds import in_utc
 from mortdb.storage.job_times import next_time
 from mortdb.storage.journal import Journal
 
@@ -92,7 +93,7 @@ def _job(row: Any) -> Job:
 
 def _read_time(text: str) -> datetime | None:
     try:
-        return tables.in_utc(datetime.fromisoformat(text))
+        return in_utc(datetime.fromisoformat(text))
     except (ValueError, OverflowError):
         return None
 

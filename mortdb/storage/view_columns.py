@@ -4,7 +4,7 @@ from typing import Any
 
 from sqlalchemy import Date, Double, Integer, Text
 
-from mortdb.storage.tables import Moment
+from mortdb.storage.column_kinds import Moment
 
 COLUMNS: dict[str, tuple[Any, str]] = {
     "action": (Text, "What was done, such as import, draft or approve."),

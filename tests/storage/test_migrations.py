@@ -17,6 +17,7 @@ from mortdb.errors import DatabaseError, RefusedError
 from mortdb.services.admin import admin
 from mortdb.services.admin.verify import verify
 from mortdb.storage import database, tables
+from mortdb.storage.column_kinds import Moment
 from mortdb.storage.schema import upgrade
 from tests.support.sites import DRIVER_ERRORS, PROTECTED, Site, draft
 
@@ -189,7 +190,7 @@ def test_a_generated_migration_has_the_next_number_and_upgrades(site, alembic, m
     changed = MetaData()
     for table in tables.metadata.sorted_tables:
         table.to_metadata(changed)
-    changed.tables["datasets"].append_column(Column("received_at", tables.Moment))
+    changed.tables["datasets"].append_column(Column("received_at", Moment))
     Index("datasets_received", changed.tables["datasets"].c.received_at)
     monkeypatch.setattr(tables, "metadata", changed)
     with pytest.raises(CommandError, match="received_at"):
