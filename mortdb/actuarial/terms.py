@@ -65,6 +65,12 @@ def overlap(first: range, second: range) -> range:
     return range(max(first.start, second.start), min(first.stop, second.stop))
 
 
+def bands_of(span: range, width: int) -> list[range]:
+    """The span in bands that start at multiples of their width."""
+    starts = range(span.start // width * width, span.stop, width)
+    return [overlap(range(start, start + width), span) for start in starts]
+
+
 def within(part: range, whole: range) -> slice:
     """Where `part` lies in an array indexed by `whole`."""
     if part.start < whole.start or part.stop > whole.stop:

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from mortdb.actuarial.annuities.comparison import q_change, shared_grid, shared_sexes
 from mortdb.actuarial.experience.experience import Ratio
+from mortdb.actuarial.tables.rates import grid_of
 from mortdb.actuarial.terms import Array, overlap, span_text, within
 from mortdb.reports import typeset as numbers
 from mortdb.reports.drawing import (
@@ -109,7 +110,7 @@ def lifetimes(review: Review) -> Markup:
 def improvement(review: Review, subject: Subject) -> Markup:
     """The yearly fall in μ. A single year of the past is mostly its winter, so five are averaged there."""
     surface = review.column(subject.ref).surface
-    rates = next(iter(surface.values()))
+    rates = grid_of(surface)
     last_fitted = next(iter(subject.fitted.fits.values())).years[-1] if subject.fitted else None
     first = max(rates.years.start + 1, (last_fitted or review.terms.year) - _YEARS_OF_PAST)
     years = range(first, max(review.projection.years.stop, first + 1))

@@ -8,7 +8,7 @@ from mortdb._rows import Rows, TableT
 from mortdb.actuarial.annuities.divisors import Annuity, divisor, monthly_pension
 from mortdb.actuarial.annuities.liability import serving
 from mortdb.actuarial.tables.rates import Rates, Surface, grid_of
-from mortdb.actuarial.terms import LAST_AGE, Array, overlap, span_text
+from mortdb.actuarial.terms import LAST_AGE, Array, bands_of, overlap, span_text
 
 # Passing through a step moves the last bit of a rate that the step leaves as it was.
 _ROUNDING = 1e-12
@@ -26,10 +26,6 @@ def shared_sexes(first: Surface, second: Surface) -> list[str]:
     if both := sorted(first.keys() & second.keys()):
         return both
     return sorted({*first, *second} - {"unisex"}) if "unisex" in (*first, *second) else []
-
-
-def grid(surface: Surface) -> Rates:
-    return grid_of(surface)
 
 
 def shared_grid(first: Surface, second: Surface) -> tuple[range, range]:
@@ -74,7 +70,7 @@ def _changes(before: Array, after: Array) -> Array:
 def compare_rates(first: Surface, second: Surface, names: tuple[str, str], year: int) -> RateChanges[Rows]:
     """Where the rates differ and by how much. `by_band` has the mean change in q every tenth year."""
     ages, years = shared_grid(first, second)
-    bands = [overlap(range(start, start + 10), ages) for start in range(ages.start // 10 * 10, LAST_AGE, 10)]
+    bands = bands_of(range(ages.start, LAST_AGE), 10)
     shown = [tenth for tenth in years if (tenth - year) % 10 == 0]
     by_band, compared, changed = [], 0, 0
     for sex in shared_sexes(first, second):

@@ -3,15 +3,12 @@
 from collections.abc import Iterator
 from datetime import date
 
-import numpy as np
-
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
 from mortdb.actuarial.annuities.liability import Portfolio, liabilities
-from mortdb.actuarial.tables.lifetable import remaining_lifetime
+from mortdb.actuarial.tables.adjusting import factor_for
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import PENSION_AGE
-
-_HALVINGS = 45
+from mortdb.errors import InputError
 
 
 def sensitivities(
@@ -38,13 +35,11 @@ def _changes(
 def with_one_more_year(rates: Rates, year: int) -> Rates:
     """μ scaled at every age, so that those who are 65 in this year live one year longer."""
     age = max(PENSION_AGE, rates.ages.start)
-    q = rates.cohort(max(year, rates.years.start) - age, age).q
-    wanted = remaining_lifetime(q)[0] + 1
-    low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
-        factor = (low + high) / 2
-        if remaining_lifetime(np.asarray(1 - (1 - q) ** factor))[0] > wanted:
-            low = factor
-        else:
-            high = factor
-    return rates.scaled(high)
+    table = rates.cohort(max(year, rates.years.start) - age, age)
+    try:
+        return rates.scaled(factor_for(table, float(table.e[0]) + 1))
+    except InputError:
+        raise InputError(
+            f"The basis ends too soon after age {age} for lower mortality to add a year of life. "
+            "Leave out --sensitivities, or use a basis that goes on to old age."
+        ) from None

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from mortdb._formatting import percent
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.tables.rates import Rates, Surface
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of
 from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array, overlap, span_text, spans_text
 
 # Real mortality can fall with age in the twenties.
@@ -25,7 +25,7 @@ _CROSSING_REMEDY = "Check that the sexes are not swapped, and give them one tren
 
 def shape_findings(surface: Surface, year: int, remedy: str = "") -> Iterator[Finding]:
     """Look at the 50 years from this one. A caller that knows the cause gives the `remedy`."""
-    grid = next(iter(surface.values()))
+    grid = grid_of(surface)
     first_year = year if grid.timeless else max(year, grid.years.start)
     years = range(first_year, first_year + YEARS_AHEAD + 1)
     for sex, rates in surface.items():

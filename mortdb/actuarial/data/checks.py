@@ -150,9 +150,12 @@ def _half_year_at_birth(cells: Cells, scope: Scope) -> Iterator[Finding]:
     if ones < 1000 or not 0.9 < ones / twos < 1.1:
         return
     share = infants / ones
-    looks_like = (
-        "year-end" if 0.4 < share < 0.6 else "last-birthday" if 0.85 < share < 1.25 else cells.age_basis
-    )
+    if 0.4 < share < 0.6:
+        looks_like = "year-end"
+    elif 0.85 < share < 1.25:
+        looks_like = "last-birthday"
+    else:
+        return
     if looks_like != cells.age_basis:
         yield Finding(
             "age-basis",
@@ -171,7 +174,7 @@ def _age_shift(cells: Cells, scope: Scope) -> Iterator[Finding]:
     slope[1:-1] = (deaths[2:] - deaths[:-2]) / 2
     known = ~np.isnan(unexplained + slope)
     unexplained, slope, deaths, size = (
-        np.where(known, each, 0).sum(axis=1) for each in (unexplained, slope, deaths, after)
+        np.where(known, values, 0).sum(axis=1) for values in (unexplained, slope, deaths, after)
     )
     old = (np.array(cells.ages[1:]) >= 70) & (deaths >= 100)
     if old.sum() < 12:
@@ -234,15 +237,17 @@ def _outliers(cells: Cells, scope: Scope) -> Iterator[Finding]:
     has_side = exposure > 0
     # A side with no data repeats the nearest verdict, so that it has no say of its own.
     nearest = np.argmin(np.where(has_side, np.nan_to_num(np.abs(deviations)), np.inf), axis=0)[None]
-    ratio, deviation = (np.take_along_axis(each, nearest, axis=0) for each in (ratios, deviations))
+    ratio, deviation = (np.take_along_axis(by_side, nearest, axis=0) for by_side in (ratios, deviations))
     marked = _stands_out(np.where(has_side, ratios, ratio), np.where(has_side, deviations, deviation))
-    marked &= cells.used & (has_side[:2].all(axis=0) | has_side[2:].any(axis=0))
+    has_younger, has_older, has_earlier, has_later = has_side
+    marked &= cells.used & ((has_younger & has_older) | has_earlier | has_later)
     yield from scope.many(
         "outlier", marked, "the death rate is far from that of all neighbouring cells", ratio[0]
     )
 
 
 def _sides(counts: Array) -> Array:
+    """The sums of the two younger, older, earlier and later cells, along a first axis."""
     padded = np.pad(counts, 2)
     return np.stack(
         [

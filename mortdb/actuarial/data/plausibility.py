@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mortdb._formatting import number, significant
 from mortdb.actuarial.data.observations import Cells
+from mortdb.actuarial.data.rate_ratio import rate_ratio
 from mortdb.actuarial.data.scope import BEYOND_CHANCE, Scope
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
@@ -88,11 +89,12 @@ def sexes(women: Cells, men: Cells, scope: Scope) -> Iterator[Finding]:
     female, male, female_exposure, male_exposure = (
         (counts * both).sum(axis=1) for counts in (women.deaths, men.deaths, women.exposure, men.exposure)
     )
-    # Mantel and Haenszel's ratio, so that different ages among men and women do not count.
+    # Age by age, so that different ages among men and women do not count.
     share = np.nan_to_num(male_exposure / (male_exposure + female_exposure))
-    above, below = (male * (1 - share)).sum(), (female * share).sum()
-    ratio = above / below
-    error = np.sqrt(((male + female) * share * (1 - share)).sum() / (above * below))
+    estimate = rate_ratio(male, female, share)
+    if estimate is None:
+        return
+    ratio, error = estimate
     lowest, highest = SEX_RATIOS
     if (ratio < lowest or ratio > highest) and abs(np.log(ratio)) > 1.5 * BEYOND_CHANCE * error:
         message = (

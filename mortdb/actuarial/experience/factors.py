@@ -7,7 +7,7 @@ import numpy as np
 
 from mortdb._formatting import number
 from mortdb.actuarial.experience.rated_cells import RatedCells, groups_of, summed
-from mortdb.actuarial.experience.regression import Design, Regression, Term, rank_of, regress
+from mortdb.actuarial.experience.regression import DesignMatrix, DesignTerm, Regression, rank_of, regress
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import FitError
@@ -85,13 +85,15 @@ class _Model:
             self.estimated[factor] = has_deaths & (np.arange(len(has_deaths)) != reference)
         self.design = self.design_of(self.estimated)
 
-    def design_of(self, levels: Mapping[str, "np.typing.NDArray[np.bool_]"]) -> Design:
+    def design_of(self, levels: Mapping[str, "np.typing.NDArray[np.bool_]"]) -> DesignMatrix:
         """The base, and an effect for each of the marked levels."""
         ones = np.ones(len(self.firsts))
-        terms = [Term(np.zeros(len(ones), dtype=np.int64), ones, np.eye(1))]
+        terms = [DesignTerm(np.zeros(len(ones), dtype=np.int64), ones, np.eye(1))]
         for factor, marked in levels.items():
-            terms.append(Term(self.cells.codes[factor][self.firsts], ones, np.eye(len(marked))[:, marked]))
-        return Design(terms)
+            terms.append(
+                DesignTerm(self.cells.codes[factor][self.firsts], ones, np.eye(len(marked))[:, marked])
+            )
+        return DesignMatrix(terms)
 
     def summed(self, values: Array) -> Array:
         return summed(self.group, values, len(self.firsts))

@@ -10,10 +10,11 @@ import numpy as np
 from mortdb.actuarial.closing import ClosingSettings, closed_rates
 from mortdb.actuarial.data.checks import flow_ratio
 from mortdb.actuarial.data.observations import Cells, Observations
+from mortdb.actuarial.data.rate_ratio import rate_ratio
 from mortdb.actuarial.fitting.trends import least_squares
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
 from mortdb.actuarial.tables.rates import to_q
-from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array, centres, overlap, span_text, within
+from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array, bands_of, centres, overlap, span_text, within
 from mortdb.errors import FitError, InputError
 
 TREND_YEARS = 20
@@ -61,8 +62,8 @@ def overview(data: Observations, ages: range, years: range) -> Overview:
         points += _yearly("standardised_rate", sex, ages, years, standardised, in_logs=True)
         lifetimes = _law_lifetimes(cells) if thin else _table_lifetimes(cells)
         points += _yearly("e65", sex, range(PENSION_AGE, PENSION_AGE + 1), years, lifetimes, in_logs=False)
-        points += _rates("rate_by_age", cells, _bands(ages, 5 if thin else 1), periods)
-        points += _rates("rate_by_year", cells, _bands(ages, 10), _bands(years, 1))
+        points += _rates("rate_by_age", cells, bands_of(ages, 5 if thin else 1), periods)
+        points += _rates("rate_by_year", cells, bands_of(ages, 10), bands_of(years, 1))
         points += _cell_points("exposure", cells, np.where(cells.missing, np.nan, cells.exposure))
         points += _flows(cells)
     if {"female", "male"} <= by_sex.keys():
@@ -78,7 +79,9 @@ def ratios_to(data: Observations, other: Observations, ages: range, years: range
         sexes = ["unisex"]
     ages, years = overlap(ages, other.single_ages), overlap(years, other.years)
     points: list[Point] = []
-    for sex in sexes if ages and years else ():
+    if not (ages and years):
+        sexes = []
+    for sex in sexes:
         cells = data.cells(sex, ages, years)
         reference = _on_age_basis(other.cells(sex, None, years), data.age_basis, ages)
         points += _ratios("ratio", sex, cells, reference, years)
@@ -96,11 +99,6 @@ def _is_thin(cells: Cells) -> bool:
     if cells.weight != "lives" or complete.mean() < 0.5:
         return True
     return bool(cells.deaths[:, complete].mean() < _ENOUGH_DEATHS)
-
-
-def _bands(span: range, width: int) -> list[range]:
-    starts = range(span.start // width * width, span.stop, width)
-    return [overlap(range(start, start + width), span) for start in starts]
 
 
 def _periods(years: range, thin: bool) -> list[range]:
@@ -191,9 +189,8 @@ def _yearly(
     line = trend.at(recent)[0]
     for year, value in zip(recent, (np.exp(line) if in_logs else line).tolist(), strict=True):
         yield Point(f"{figure}_trend", sex, ages, range(year, year + 1), value)
-    slopes = trend.slope + _t_95(int(np.isfinite(scaled).sum()) - 2) * trend.slope_error * np.array(
-        [0, -1, 1]
-    )
+    margin = _t_95(int(np.isfinite(scaled).sum()) - 2) * trend.slope_error
+    slopes = np.concatenate([trend.slope, trend.slope - margin, trend.slope + margin])
     yield Point(f"{figure}_change", sex, ages, recent, *(np.expm1(slopes) if in_logs else slopes).tolist())
 
 
@@ -247,18 +244,18 @@ def _on_age_basis(cells: Cells, age_basis: str, ages: range) -> Cells:
 def _ratios(
     figure: str, sex: str, cells: Cells, reference: Cells, years: range, bands: list[range] | None = None
 ) -> Iterator[Point]:
-    """Mantel and Haenszel's ratio of rates, cell against cell, with Greenland and Robins's limits."""
-    for band in bands or _bands(cells.ages, 5):
+    """The ratio of rates in each band of ages. Only lives give it limits."""
+    for band in bands or bands_of(cells.ages, 5):
         block = within(band, cells.ages), within(years, cells.years)
         both = cells.used[block] & reference.used[block]
         deaths, other_deaths = cells.deaths[block][both], reference.deaths[block][both]
         share = cells.exposure[block][both] / (cells.exposure[block] + reference.exposure[block])[both]
-        above, below = float(deaths @ (1 - share)), float(other_deaths @ share)
-        if below == 0:
+        estimate = rate_ratio(deaths, other_deaths, share)
+        if estimate is None:
             continue
-        point = Point(figure, sex, band, years, above / below)
-        if above and cells.weight == reference.weight == "lives":
-            variance = float((deaths + other_deaths) @ (share * (1 - share))) / (above * below)
-            spread = math.exp(min(_Z_95 * math.sqrt(variance), 50))
+        ratio, error = estimate
+        point = Point(figure, sex, band, years, ratio)
+        if ratio and cells.weight == reference.weight == "lives":
+            spread = math.exp(min(_Z_95 * error, 50))
             point = point._replace(lower=point.value / spread, upper=point.value * spread)
         yield point

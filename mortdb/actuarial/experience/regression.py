@@ -18,7 +18,7 @@ _TOLERANCE = 1e-9
 _LONGEST_STEP = 5.0
 
 
-class Term(NamedTuple):
+class DesignTerm(NamedTuple):
     """Adds `scale` times the effect at `codes` to each row's predictor.
 
     The effects are `basis` (effects by coefficients) times the term's coefficients.
@@ -29,10 +29,10 @@ class Term(NamedTuple):
     basis: Array
 
 
-class Design:
+class DesignMatrix:
     """A design matrix kept as its terms, so that the work grows with the rows and not with the levels."""
 
-    def __init__(self, terms: Sequence[Term]) -> None:
+    def __init__(self, terms: Sequence[DesignTerm]) -> None:
         self.terms = tuple(terms)
         stops = np.cumsum([term.basis.shape[1] for term in terms]).tolist()
         self.places = [slice(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
@@ -94,7 +94,11 @@ def rank_of(information: Array) -> int:
 
 
 def regress(
-    design: Design, actual: Array, expected: Array, penalty: Array | None = None, start: Array | None = None
+    design: DesignMatrix,
+    actual: Array,
+    expected: Array,
+    penalty: Array | None = None,
+    start: Array | None = None,
 ) -> Regression:
     """Fit deaths with mean expected × exp(X·β), less ½·Σ penalty·β², by Newton's method."""
     weights = np.zeros(design.size) if penalty is None else penalty

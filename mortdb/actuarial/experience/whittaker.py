@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.actuarial.experience.rated_cells import Codes, RatedCells, groups_of, summed
-from mortdb.actuarial.experience.regression import Design, Regression, Term, rank_of, regress
+from mortdb.actuarial.experience.regression import DesignMatrix, DesignTerm, Regression, rank_of, regress
+from mortdb.actuarial.fitting.matrices import block_diagonal, symmetric_root
 from mortdb.actuarial.terms import Array
 from mortdb.errors import FitError
 
@@ -76,7 +77,7 @@ class _Problem:
     """Deaths in units that vary as counts do. The penalty is λ × `roughness` + `precision`."""
 
     def __init__(
-        self, design: Design, actual: Array, expected: Array, roughness: Array, precision: Array
+        self, design: DesignMatrix, actual: Array, expected: Array, roughness: Array, precision: Array
     ) -> None:
         self.design, self.actual, self.expected = design, actual, expected
         self.roughness, self.precision = roughness, precision
@@ -148,9 +149,9 @@ def smooth(
     group, firsts = groups_of([cells.age, *(effect.codes for effect in effects)], len(cells))
     actual, expected = (summed(group, values, len(firsts)) for values in (cells.actual, cells.expected))
     basis, bends = _bends(size, order)
-    terms = [Term(positions[firsts], scale[firsts], basis)]
-    terms += [Term(effect.codes[firsts], scale[firsts], effect.basis) for effect in effects]
-    design = Design(terms)
+    terms = [DesignTerm(positions[firsts], scale[firsts], basis)]
+    terms += [DesignTerm(effect.codes[firsts], scale[firsts], effect.basis) for effect in effects]
+    design = DesignMatrix(terms)
     roughness = np.pad(bends, (0, design.size - size))
     precision = np.concatenate([np.zeros(size), *(effect.precision for effect in effects)])
     _require_distinct(design, expected, roughness + precision == 0)
@@ -174,7 +175,7 @@ def smooth(
     chosen = smoothing or math.exp(trial.log_smoothing)
     variance = summed(group, cells.variance_at(ratio, freedom), len(firsts)) / fitted_unit**2
     spread = design.information(variance) + np.diag(chosen * roughness + precision)
-    to_values = _block_diagonal([term.basis for term in terms])
+    to_values = block_diagonal([term.basis for term in terms])
     root = to_values @ fit.inverse @ _root(spread)
     return Smoothed(to_values @ fit.coefficients, root, chosen, freedom, fitted_unit)
 
@@ -184,7 +185,7 @@ def _unit(cells: RatedCells, ratio: Array, parameters: float) -> float:
     return max(float(cells.variance_at(ratio, parameters).sum()) / fitted, fitted / _MOST_DEATHS)
 
 
-def _require_distinct(design: Design, expected: Array, free: "np.typing.NDArray[np.bool_]") -> None:
+def _require_distinct(design: DesignMatrix, expected: Array, free: "np.typing.NDArray[np.bool_]") -> None:
     if rank_of(design.information(expected)[np.ix_(free, free)]) < free.sum():
         if len(design.terms) == 1:
             raise FitError("Too few ages have exposure to settle the curve. Take more ages.")
@@ -198,15 +199,4 @@ def _root(matrix: Array) -> Array:
     """The symmetric root at unit scale, which exists for a singular matrix too."""
     scale = np.sqrt(np.diag(matrix))
     scale[scale == 0] = 1.0
-    values, axes = np.linalg.eigh(matrix / np.outer(scale, scale))
-    return np.asarray(scale[:, None] * (axes * np.sqrt(np.maximum(values, 0)) @ axes.T))
-
-
-def _block_diagonal(blocks: Sequence[Array]) -> Array:
-    result = np.zeros(np.sum([block.shape for block in blocks], axis=0))
-    row = column = 0
-    for block in blocks:
-        height, width = block.shape
-        result[row : row + height, column : column + width] = block
-        row, column = row + height, column + width
-    return result
+    return np.asarray(scale[:, None] * symmetric_root(matrix / np.outer(scale, scale)))

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mortdb.actuarial.closing import ClosingSettings, close_forecast
-from mortdb.actuarial.terms import LAST_AGE, Array
+from mortdb.actuarial.terms import LAST_AGE, Array, Indices
 
-Indices = NDArray[np.intp]
 # Gives that many rows of independent standard normals, one column for each path.
 Normals = Callable[[int], Array]
 # Gives ln(path ÷ central) of the model's cells at pairs of an age and a year, as cells by paths.

@@ -9,8 +9,6 @@ from mortdb.actuarial.settings import DATASET, REQUIRED, SEX, SPAN, list_of, set
 from mortdb.actuarial.terms import LAST_AGE, overlap, parse_span, span_text
 from mortdb.errors import InputError
 
-__all__ = ["YEARS", "Window", "resolve_years"]
-
 
 @dataclass(frozen=True)
 class Window(Subset):

@@ -6,7 +6,7 @@ import numpy as np
 
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
 from mortdb.actuarial.annuities.divisors import divisor
-from mortdb.actuarial.steps.calibrate import factor_for
+from mortdb.actuarial.tables.adjusting import factor_for
 from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
 from mortdb.actuarial.tables.rates import to_hazard, to_q
 from mortdb.actuarial.terms import Array

@@ -7,9 +7,9 @@ from typing import Any
 
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.revisions import revisions
+from mortdb.actuarial.data.subset import resolve_years
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.model import Fitted
-from mortdb.actuarial.models.window import resolve_years
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.actuarial.recipes.recipe_changes import (
@@ -106,7 +106,7 @@ class _DataUpdate:
                 yield self._change(cause, old_ref, "; ".join(text for _, _, text in moves))
 
     def _lives_of_amounts(self) -> dict[_Versions, _Versions]:
-        lives_of = {}
+        lives_of: dict[_Versions, _Versions] = {}
         for before, after in self._original:
             amounts, lives = ((before.get(key, ""), after.get(key, "")) for key in ("data", "lives"))
             is_free = amounts not in lives_of.values() and lives not in lives_of

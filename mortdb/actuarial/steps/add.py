@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortdb.actuarial.settings import REQUIRED, SPAN, number, setting
-from mortdb.actuarial.steps.adjusting import with_q
 from mortdb.actuarial.steps.step import Step, StepContext, same_origins
 from mortdb.actuarial.steps.varying import BySexAndAge, at_ages, by_sex_and_age
+from mortdb.actuarial.tables.adjusting import with_q
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import Array, parse_span, span_text, spans_text
 from mortdb.errors import InputError

@@ -1,16 +1,14 @@
 """Scale μ until a table has a given remaining lifetime."""
 
-import math
 from dataclasses import dataclass
 
 from mortdb.actuarial.settings import AGE, REQUIRED, YEAR, number, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.steps.varying import BySex, by_sex, for_sex
-from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
-from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
+from mortdb.actuarial.tables.adjusting import factor_for
+from mortdb.actuarial.tables.lifetable import LifeTable
+from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.errors import InputError, at
-
-_LOWEST, _HIGHEST = 0.05, 20.0
 
 
 @dataclass(frozen=True)
@@ -31,25 +29,6 @@ def _table(rates: Rates, settings: CalibrateSettings) -> LifeTable:
     if settings.year is None and not rates.timeless:
         raise InputError("The basis changes over time. Give year or born, to say which table must have e.")
     return rates.period(settings.year or rates.years.start, settings.age)
-
-
-def factor_for(table: LifeTable, target: float) -> float:
-    """The factor on μ that gives a table this remaining lifetime at its first age."""
-    hazard = to_hazard(table.q)
-
-    def lifetime(factor: float) -> float:
-        return float(remaining_lifetime(to_q(hazard * factor))[0])
-
-    low, high = _LOWEST, _HIGHEST
-    if not lifetime(high) <= target <= lifetime(low):
-        raise InputError(
-            f"e is {target:g}, but factors from {low:g} to {high:g} give {lifetime(high):.2f} to "
-            f"{lifetime(low):.2f} years at age {table.ages.start}. Give the years that remain at that age."
-        )
-    for _ in range(60):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if lifetime(middle) > target else (low, middle)
-    return high
 
 
 def _calibrate(surface: Surface, settings: CalibrateSettings, context: StepContext) -> Surface:

@@ -8,14 +8,14 @@ import numpy as np
 
 from mortdb._formatting import percent
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.subset import YEARS, resolve_years
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.fitting.law_fits import fit_makeham
-from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import DATASET, REQUIRED, SPAN, integer, number, setting
 from mortdb.actuarial.steps.step import Step, StepContext, StepResult, same_origins
 from mortdb.actuarial.tables.lifetable import remaining_lifetime, survivors
 from mortdb.actuarial.tables.makeham import Makeham, law_rates
-from mortdb.actuarial.tables.rates import Rates, Surface, to_q
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of, to_q
 from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, Array, overlap, parse_span, span_text
 from mortdb.errors import FitError, InputError, at
 
@@ -78,7 +78,7 @@ def _insured(portfolio: Observations, sex: str, years: str | None, born: range) 
     cells = portfolio.cells(sex, None, resolve_years(years, portfolio.years) if years else None)
     births = np.array(cells.years) - np.array(cells.ages)[:, None]
     # A last-birthday cell holds two birth years, half of each.
-    halves = births, births - (cells.age_basis == "last-birthday")
+    halves = (births, births - 1) if cells.age_basis == "last-birthday" else (births, births)
     return np.array([sum(cells.exposure[half == year].sum() for half in halves) / 2 for year in born])
 
 
@@ -86,7 +86,8 @@ def _mean_cohort(rates: Rates, ages: range, born: range, weights: Array) -> tupl
     """The mean μ and q to age 120, at each age over the cohorts that the basis covers at that age."""
     onwards = np.arange(ages.start, LAST_AGE + 1)[:, None]
     years = onwards + np.array(born)
-    weights = weights * ((years >= rates.years.start) | rates.timeless)
+    in_basis = (years >= rates.years.start) | rates.timeless
+    weights = np.where(in_basis, weights, 0.0)
     cells = onwards - rates.ages.start, rates.columns(np.maximum(years, rates.years.start))
     covered = weights.any(axis=1)
     fitted = range(LAST_AGE + 1 - int(covered.sum()), ages.stop)
@@ -168,7 +169,7 @@ def _decades(born: Iterable[int]) -> list[int]:
 
 
 def _by_decade(surface: Surface, settings: DecadeSettings, context: StepContext) -> Surface:
-    grid = next(iter(surface.values()))
+    grid = grid_of(surface)
     ages, first_year = _ages(grid, settings), settings.first_year or grid.years.start
     grid.columns(first_year)
     # By default, from the oldest decade that can be fitted to the youngest that reaches 120 by 2130.
@@ -235,7 +236,8 @@ def _neutral(surface: Surface, settings: NeutralSettings, context: StepContext) 
     fits = {}
     for sex, rates in surface.items():
         with at(sex):
-            if not (weights := _weights(sex, born, settings, context.inputs)).any():
+            weights = _weights(sex, born, settings, context.inputs)
+            if not weights.any():
                 raise InputError(
                     f"{settings.data} has nobody born in {span_text(born)}. Choose other birth years."
                 )

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mortdb.actuarial.settings import RATE, REQUIRED, SPAN, Kind, integer, list_of, number, one_of, setting
-from mortdb.actuarial.steps.adjusting import with_q
 from mortdb.actuarial.steps.step import Step, StepContext
 from mortdb.actuarial.steps.varying import BySexAndAge, at_ages, by_sex_and_age
+from mortdb.actuarial.tables.adjusting import with_q
 from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
 from mortdb.actuarial.terms import LAST_YEAR, Array, parse_span
 from mortdb.errors import InputError
@@ -75,7 +75,7 @@ def _factors(rates: Rates, sex: str, settings: ImproveSettings) -> Array:
     reductions = np.hstack([at_ages("reduction", value, sex, rates.ages) for _, value in schedule])
     yearly = np.array([np.interp(years, knots, at_age) for at_age in np.repeat(reductions, 2, axis=1)])
     improving = (years > settings.year) & (years <= knots[-1])
-    return np.cumprod(np.where(improving, 1 - yearly, 1.0), axis=1)
+    return np.cumprod(np.where(improving, 1 - yearly, 1.0), axis=1, dtype=float)
 
 
 def _level_from(rates: Rates, year: int) -> Rates:

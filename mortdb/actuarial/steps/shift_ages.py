@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortdb.actuarial.settings import REQUIRED, number, setting
-from mortdb.actuarial.steps.adjusting import finite_hazard
 from mortdb.actuarial.steps.step import Step, StepContext
 from mortdb.actuarial.steps.varying import BySex, by_sex, for_sex
+from mortdb.actuarial.tables.adjusting import finite_hazard
 from mortdb.actuarial.tables.rates import Rates, Surface, to_q
 from mortdb.actuarial.terms import LAST_AGE, Array
 from mortdb.actuarial.uncertainty.origins import Origins

@@ -6,8 +6,8 @@ import numpy as np
 
 from mortdb.actuarial.poisson import inverse_link
 from mortdb.actuarial.settings import AGE, BOOLEAN, REQUIRED, SHARE, setting
-from mortdb.actuarial.steps.adjusting import finite_hazard
 from mortdb.actuarial.steps.step import Step, StepContext
+from mortdb.actuarial.tables.adjusting import finite_hazard
 from mortdb.actuarial.tables.rates import Rates, Surface
 from mortdb.actuarial.terms import Array
 from mortdb.actuarial.uncertainty.origins import Origins

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
-from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, TIMELESS_YEARS, Array, span_text, within
+from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, TIMELESS_YEARS, Array, Indices, span_text, within
 from mortdb.errors import InputError
 
 
@@ -142,7 +142,7 @@ class Rates:
             )
         return within(ages, self.ages)
 
-    def columns(self, years: ArrayLike) -> "np.typing.NDArray[np.intp]":
+    def columns(self, years: ArrayLike) -> Indices:
         """Where each of these years lies in the arrays."""
         asked = np.asarray(years, dtype=np.intp)
         if not self.timeless and asked.size and asked.min() < self.years.start:

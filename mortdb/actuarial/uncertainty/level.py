@@ -4,10 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mortdb.actuarial.fitting.roots import narrow_root
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.fitting.matrices import narrow_root
+from mortdb.actuarial.terms import Array, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class LevelDoubt:
     def draws(self) -> int:
         return int(next(iter(self.loadings.values())).shape[1])
 
-    def at(self, sex: str, ages: NDArray[np.intp]) -> Array:
+    def at(self, sex: str, ages: Indices) -> Array:
         """The loadings at some ages. One outside `ages` has those of the nearest."""
         if sex not in self.loadings:
             return np.zeros((len(ages), self.draws))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mortdb.actuarial.models.stochastic import Draw, Indices, PathSource
+from mortdb.actuarial.models.stochastic import Draw, PathSource
 from mortdb.actuarial.tables.rates import Surface, rates_for, to_hazard, to_q
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.terms import Array, Indices
 from mortdb.actuarial.uncertainty.level import LevelDoubt
 from mortdb.actuarial.uncertainty.origins import Origin, Origins
 

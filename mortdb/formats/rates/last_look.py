@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from mortdb._formatting import significant
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import Content
-from mortdb.actuarial.steps.adjusting import finite_hazard
+from mortdb.actuarial.tables.adjusting import finite_hazard
 from mortdb.actuarial.terms import Array, span_text, spans_text
 from mortdb.formats.rates.units import usual_hazard
 

@@ -15,7 +15,7 @@ from mortdb.formats.rates.read_back import read_back
 from mortdb.formats.rates.read_back_rows import ReadBack
 from mortdb.formats.source import load, user_path
 from mortdb.services.bases.export import PROFILE_FILE
-from mortdb.services.bases.file_comparison import Block, Comparison, Difference, blocks_of
+from mortdb.services.bases.file_comparison import Block, Difference, FileComparison, blocks_of
 from mortdb.services.bases.laws import VersionLaws, laws_of
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.session import Session
@@ -218,12 +218,12 @@ def _in_ascii(text: str) -> str:
 
 def _comparison(
     catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], version: Version
-) -> Comparison:
+) -> FileComparison:
     # A catalogue of its own, so that a search through every version does not keep them all in memory.
     passing = Catalogue(catalogue.session)
     has_laws = any(block.measure in LAW_COLUMNS for block in blocks)
     laws = laws_of(passing, version.ref) if has_laws else VersionLaws({}, ())
-    return Comparison(file, blocks, passing.surface(version.ref), laws)
+    return FileComparison(file, blocks, passing.surface(version.ref), laws)
 
 
 def _slips(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mortdb.actuarial.tables import improvement
-from mortdb.actuarial.tables.rates import Rates, Surface
+from mortdb.actuarial.tables.rates import Rates, Surface, grid_of
 from mortdb.actuarial.terms import Array
 from mortdb.formats.exports.profile import LAW_COLUMNS
 from mortdb.formats.rates.read_back_rows import Key, ReadBack
@@ -80,7 +80,7 @@ def _axes(keys: Sequence[Key]) -> tuple["np.typing.NDArray[np.intp]", "np.typing
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class FileComparison:
     file: ReadBack
     blocks: Sequence[Block]
     surface: Surface
@@ -157,7 +157,7 @@ class Comparison:
             return []
         claimed = [Key(*key) for key in product(sexes, ages, whens)]
         # An export of every birth year stops at the basis's last year.
-        last_year = next(iter(self.surface.values())).years[-1]
+        last_year = grid_of(self.surface).years[-1]
         if file.is_cohort and ages and (whens[-1] or 0) + ages[0] == last_year == max(map(_year, keys)):
             return [key for key in claimed if _year(key) <= last_year]
         return claimed

@@ -19,7 +19,7 @@ from mortdb.actuarial.recipes.simulating import says_how_uncertain, uncertainty_
 from mortdb.actuarial.settings import LEVEL, one_of, read_settings
 from mortdb.actuarial.steps.following import level_step
 from mortdb.actuarial.tables.lifetable import remaining_lifetime
-from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.tables.rates import Surface, grid_of
 from mortdb.actuarial.terms import LAST_AGE, PENSION_AGE, Array, Span
 from mortdb.actuarial.uncertainty.paths import Paths
 from mortdb.actuarial.uncertainty.simulation import (
@@ -116,7 +116,7 @@ def interval(
     forecast = _Forecast(catalogue, catalogue.version(ref).ref, simulation, confidence)
     if portfolio is not None:
         return _liability(forecast, portfolio, options, date_format, day(str(date), "--date"), settings)
-    first = max(PENSION_AGE, next(iter(forecast.surface.values())).ages.start)
+    first = max(PENSION_AGE, grid_of(forecast.surface).ages.start)
     whole_ages, months = selection.chosen_ages(age, ages) or (range(first, first + 1), 0)
     if months and measure != "divisor":
         raise InputError(f"--age is {age}, but only a divisor takes months. Give a whole age.")

@@ -9,7 +9,7 @@ from mortdb.actuarial.annuities import measures as derived
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.settings import AGE, YEAR
 from mortdb.actuarial.tables.lifetable import LifeTable
-from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.tables.rates import Surface, grid_of
 from mortdb.actuarial.terms import Span, parse_span
 from mortdb.errors import InputError, at
 from mortdb.services import selection
@@ -45,7 +45,7 @@ def table(
     columns += ["survivors", "deaths"] * survivors + ["male_excess"] * excess
     with at(catalogue.version(ref).ref):
         if asked:
-            next(iter(surface.values())).rows(asked)
+            grid_of(surface).rows(asked)
         if excess and not {"female", "male"} <= surface.keys():
             raise InputError("Men's excess mortality needs both women and men. Leave out --excess.")
         for own in selection.chosen_sexes(surface, sex, share):

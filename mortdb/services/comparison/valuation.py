@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from mortdb._formatting import amount, plain, size_of, stated_percent
-from mortdb.actuarial.annuities.comparison import grid, relative, shared_grid, shared_sexes
+from mortdb.actuarial.annuities.comparison import relative, shared_grid, shared_sexes
 from mortdb.actuarial.annuities.divisor_tables import DivisorSettings
 from mortdb.actuarial.annuities.divisors import DEFAULT_RATE, Annuity, Interest, divisor
 from mortdb.actuarial.annuities.liability import Portfolio, liabilities, serving
 from mortdb.actuarial.settings import AGE, RATE
-from mortdb.actuarial.tables.rates import Surface
+from mortdb.actuarial.tables.rates import Surface, grid_of
 from mortdb.actuarial.terms import PENSION_AGE, Array
 from mortdb.errors import InputError
 from mortdb.formats.options import ReadOptions
@@ -93,7 +93,11 @@ def valuation(
         require_date_and_rate(date, rate, curve)
     ages, years = shared_grid(first, second)
     on = session.today() if date is None else day(date, "--date")
-    if date is not None and on.year < years.start and not (grid(first).timeless and grid(second).timeless):
+    if (
+        date is not None
+        and on.year < years.start
+        and not (grid_of(first).timeless and grid_of(second).timeless)
+    ):
         raise InputError(
             f"--date is {on}, but one of the versions starts in {years.start}. Choose a later date."
         )

@@ -5,8 +5,8 @@ from importlib import import_module
 
 from mortdb._rows import Rows
 from mortdb.actuarial.data.observations import Observations
+from mortdb.actuarial.data.subset import YEARS, resolve_years
 from mortdb.actuarial.findings import Finding
-from mortdb.actuarial.models.window import YEARS, resolve_years
 from mortdb.actuarial.settings import integer, number, one_of
 from mortdb.actuarial.terms import AGE_BASES, Span, span_text
 from mortdb.errors import FetchError, InputError

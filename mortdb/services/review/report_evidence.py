@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from mortdb.actuarial.annuities.comparison import grid
 from mortdb.actuarial.data.subset import Subset
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.recipes.simulating import says_how_uncertain, uncertainty_of
+from mortdb.actuarial.tables.rates import grid_of
 from mortdb.actuarial.terms import overlap
 from mortdb.actuarial.uncertainty.simulation import Simulation, Simulator, lifetime_fan
 from mortdb.errors import FitError, InputError, NotFoundError
@@ -30,7 +30,7 @@ def projection(
 ) -> Outlook:
     """A page of one version gets its fan. Several fans would hide each other."""
     earliest = terms.year - _YEARS_BACK
-    grids = [grid(column.surface) for column in columns]
+    grids = [grid_of(column.surface) for column in columns]
     start = min(earliest if rates.timeless else max(earliest, rates.years.start) for rates in grids)
     result = Outlook(range(start, terms.year + _YEARS_AHEAD + 1), _SIMULATION)
     ref, fitted = subjects[0].ref, subjects[0].fitted
@@ -40,7 +40,7 @@ def projection(
     if not says_how_uncertain(recipe, fitted):
         return result
     surface = catalogue.surface(ref)
-    years = range(max(start, grid(surface).years.start), result.years.stop)
+    years = range(max(start, grid_of(surface).years.start), result.years.stop)
     try:
         uncertainty = uncertainty_of(recipe, catalogue.inputs, fitted)
         simulator = Simulator(surface, uncertainty, _SIMULATION, last_year=years[-1])

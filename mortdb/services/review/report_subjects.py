@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
-from mortdb.actuarial.annuities.comparison import grid, shared_sexes
+from mortdb.actuarial.annuities.comparison import shared_sexes
 from mortdb.actuarial.models.kalman.judgement import has_long_term_rate
 from mortdb.actuarial.recipes.given import nearest_notes
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
+from mortdb.actuarial.tables.rates import grid_of
 from mortdb.errors import InputError, at
 from mortdb.reports.review_content import Doubts, Review, ShownVersion, Subject, ValuedAt
 from mortdb.services.approval.history import version_record
@@ -36,7 +37,7 @@ class PageTerms:
     def covering(self, catalogue: Catalogue, refs: Iterable[str]) -> "PageTerms":
         """An age or year that was not given becomes one that all these versions cover."""
         age, year = self.valuation.age, self.usual_year
-        for rates in (grid(catalogue.surface(ref)) for ref in refs):
+        for rates in (grid_of(catalogue.surface(ref)) for ref in refs):
             if not self.has_age:
                 age = max(age, rates.ages.start)
             if year is not None and not rates.timeless:
@@ -60,7 +61,7 @@ class PageTerms:
         notes = nearest_notes(content, sorted(born)) if content else ()
         with at(ref):
             # Refuses, in this version's name, an age or a date that it does not cover.
-            grid(surface).period(terms.year, terms.age)
+            grid_of(surface).period(terms.year, terms.age)
             liability = None if terms.portfolio is None else terms.value(surface)
         return ShownVersion(ref, surface, liability, [f"{origin}: {note}" for note in notes])
 

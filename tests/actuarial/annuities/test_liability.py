@@ -10,6 +10,7 @@ from mortdb.actuarial.annuities.divisors import FORMULAS, Annuity, Curve, diviso
 from mortdb.actuarial.annuities.liability import Group, cash_flows, liabilities
 from mortdb.actuarial.annuities.sensitivities import with_one_more_year
 from mortdb.actuarial.tables.rates import Rates
+from mortdb.errors import InputError
 
 AGES = range(121)
 RATES = Rates.from_hazards(AGES, None, 0.001 + 1e-5 * np.exp(0.105 * np.arange(121)), "last-birthday")
@@ -77,3 +78,10 @@ def test_the_margin_lowers_the_force_of_interest_after_tax_on_a_curve_too():
     for interest in ({"rate": 0.02}, {"curve": ((1, 0.02), (30, 0.02))}):
         settings = DivisorSettings(**interest, yield_tax=0.003, force_margin=0.002, loading=0.05)
         assert divisor(q, settings.annuity) == pytest.approx(expected, rel=1e-12)
+
+
+def test_one_more_year_is_refused_where_the_table_ends_too_soon_to_give_it():
+    q = np.where(np.arange(121) < 66, 0.01, 1.0)
+    ending = Rates.of(AGES, None, np.full(121, 0.01), q, q)
+    with pytest.raises(InputError, match="ends too soon after age 65"):
+        with_one_more_year(ending, 2025)

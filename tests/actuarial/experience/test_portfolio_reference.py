@@ -7,7 +7,7 @@ import pytest
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.experience.factors import fit_factors
 from mortdb.actuarial.experience.rated_cells import RatedCells
-from mortdb.actuarial.experience.regression import Design, Term, regress
+from mortdb.actuarial.experience.regression import DesignMatrix, DesignTerm, regress
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.poisson import deviance
 from mortdb.actuarial.settings import read_settings
@@ -36,15 +36,15 @@ def coefficients(reference, model):
 def test_the_regression_gives_the_coefficients_of_r(reference, model, cells, factors):
     cells = reference(cells)
     same, ones = np.zeros(len(cells), dtype=int), np.ones(len(cells))
-    terms = [Term(same, ones, np.eye(1)), Term(same, cells.age.to_numpy() + 0.5 - 70, np.eye(1))]
+    terms = [DesignTerm(same, ones, np.eye(1)), DesignTerm(same, cells.age.to_numpy() + 0.5 - 70, np.eye(1))]
     names = ["(Intercept)", "I(age + 0.5 - 70)"]
     for factor in factors:
         codes, levels = pd.factorize(cells[factor])
         others = levels != REFERENCES[factor]
-        terms.append(Term(codes, ones, np.eye(len(levels))[:, others]))
+        terms.append(DesignTerm(codes, ones, np.eye(len(levels))[:, others]))
         names += [factor + level for level in levels[others]]
     deaths = cells.deaths.to_numpy(float)
-    fit = regress(Design(terms), deaths, cells.exposure.to_numpy())
+    fit = regress(DesignMatrix(terms), deaths, cells.exposure.to_numpy())
     expected = coefficients(reference, model).loc[names]
     assert fit.coefficients == pytest.approx(expected.estimate.to_numpy(), abs=1e-6)
     assert np.sqrt(np.diag(fit.inverse)) == pytest.approx(expected.se.to_numpy(), abs=1e-5)

@@ -15,7 +15,7 @@ from mortdb.actuarial.pensions.occupational import (
     PRINTED_WITH_CHOSEN_E65,
     fit_elasticities,
 )
-from mortdb.actuarial.steps.calibrate import factor_for
+from mortdb.actuarial.tables.adjusting import factor_for
 from mortdb.actuarial.tables.lifetable import LifeTable, remaining_lifetime
 from mortdb.errors import InputError
 from mortdb.services.bases.building import build, fit

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.models.gapc.links import LEAST_SQUARES, LINKS, Link
-from mortdb.actuarial.models.gapc.structure import Indices, Structure, Terms
-from mortdb.actuarial.terms import Array, span_text, spans_text
+from mortdb.actuarial.models.gapc.structure import Structure, Terms
+from mortdb.actuarial.terms import Array, Indices, span_text, spans_text
 from mortdb.errors import FitError
 
 # A random walk needs two steps before its spread can be told from its drift.

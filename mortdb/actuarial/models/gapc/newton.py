@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mortdb.actuarial.fitting.matrices import block_diagonal
 from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.structure import Terms
 from mortdb.actuarial.terms import Array
@@ -109,12 +110,7 @@ def _pinned_directions(design: Design, terms: Terms, move_beta: bool) -> Array:
         blocks.append(terms.beta[:, :1])
     if design.structure.cohort_term:
         blocks.append(design.cohort_powers)
-    directions = np.zeros((sum(map(len, blocks)), sum(block.shape[1] for block in blocks)))
-    row = column = 0
-    for block in blocks:
-        directions[row : row + len(block), column : column + block.shape[1]] = block
-        row, column = row + len(block), column + block.shape[1]
-    return directions
+    return block_diagonal(blocks)
 
 
 def _orthonormal(columns: Array) -> Array:

@@ -6,22 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mortdb.actuarial.fitting.roots import symmetric_root
+from mortdb.actuarial.fitting.matrices import symmetric_root
 from mortdb.actuarial.models.gapc.bootstrap import Bootstrap
 from mortdb.actuarial.models.gapc.member import Member
 from mortdb.actuarial.models.gapc.projection import Projection
 from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
 from mortdb.actuarial.models.model import Fitted, projected_years
-from mortdb.actuarial.models.stochastic import (
-    Departure,
-    Draw,
-    Forecast,
-    Indices,
-    Normals,
-    PathSource,
-    Resampler,
-)
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.models.stochastic import Departure, Draw, Forecast, Normals, PathSource, Resampler
+from mortdb.actuarial.terms import Array, Indices
 
 # The fit's or a replicate's projection, by sex.
 Projections = Mapping[str, Projection]
@@ -38,7 +30,7 @@ class _Future(NamedTuple):
     gamma: Array
 
 
-class _Departure:
+class _FamilyDeparture:
     """How far one sex's paths are from its central forecast. Each future may be a replicate's."""
 
     def __init__(self, forecast: Forecast, fitted: Projection, link: str, futures: Sequence[_Future]) -> None:
@@ -152,7 +144,9 @@ class FamilyPaths(PathSource):
             projections: Projections = draw.replicate or self.projections
             futures.append(_futures([projections[sex] for sex in self.forecasts], end, draw.normals))
         return {
-            sex: _Departure(self.forecasts[sex], self.projections[sex], self._member.settings.link, by_draw)
+            sex: _FamilyDeparture(
+                self.forecasts[sex], self.projections[sex], self._member.settings.link, by_draw
+            )
             for sex, by_draw in zip(self.forecasts, zip(*futures, strict=True), strict=True)
         }
 

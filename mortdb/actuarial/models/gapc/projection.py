@@ -8,9 +8,9 @@ import numpy as np
 
 from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.series import CohortSeries, RandomWalk
-from mortdb.actuarial.models.gapc.structure import Indices, Structure, Terms
+from mortdb.actuarial.models.gapc.structure import Structure, Terms
 from mortdb.actuarial.models.model import Fit, Parameter
-from mortdb.actuarial.terms import Array, within
+from mortdb.actuarial.terms import Array, Indices, within
 
 
 @dataclass(frozen=True, eq=False)

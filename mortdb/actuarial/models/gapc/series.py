@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mortdb.actuarial.models.gapc.structure import Indices
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.terms import Array, Indices
 
 COHORT_PROCESSES = ("ar1", "arima110")
 # Estimates of persistence stop short of 1, where the series would never return to its mean.

@@ -5,8 +5,7 @@ import numpy as np
 from mortdb.actuarial.models.gapc.design import Design
 from mortdb.actuarial.models.gapc.newton import line_steps
 from mortdb.actuarial.models.gapc.structure import Terms
-from mortdb.actuarial.models.stochastic import Indices
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.terms import Array, Indices
 
 _FEWEST_AGES = 5
 _TRIALS, _NEWTON_STEPS = 400, 8

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mortdb.actuarial.terms import Array
-
-Indices = NDArray[np.intp]
+from mortdb.actuarial.terms import Array, Indices
 
 # How a period term bears on each age, given the age less the mean age. `free` is only the start for β.
 SHAPES: dict[str, Callable[[Array], Array]] = {

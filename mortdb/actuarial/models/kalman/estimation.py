@@ -11,8 +11,8 @@ from mortdb.actuarial.closing import ClosingSettings, closing_notes
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.models.kalman import peers
-from mortdb.actuarial.models.kalman.amounts import amount_per_death
 from mortdb.actuarial.models.kalman.filtering import Filtered, first_column, run_filter
+from mortdb.actuarial.models.kalman.scatter import amount_per_death
 from mortdb.actuarial.models.kalman.system import System, system_for
 from mortdb.actuarial.models.model import Fit, Parameter, projected_years
 from mortdb.actuarial.models.summary import summarise

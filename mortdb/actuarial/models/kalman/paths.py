@@ -7,14 +7,14 @@ import numpy as np
 
 from mortdb._formatting import number
 from mortdb.actuarial.closing import level_years
-from mortdb.actuarial.fitting.roots import narrow_root, symmetric_root
+from mortdb.actuarial.fitting.matrices import narrow_root, symmetric_root
 from mortdb.actuarial.models.kalman import system as constants
 from mortdb.actuarial.models.kalman.estimation import central_hazard
 from mortdb.actuarial.models.kalman.filtering import Filtered, run_filter
 from mortdb.actuarial.models.kalman.system import System, system_for
 from mortdb.actuarial.models.model import Fitted, projected_years
-from mortdb.actuarial.models.stochastic import Departure, Draw, Forecast, Indices, PathSource
-from mortdb.actuarial.terms import Array
+from mortdb.actuarial.models.stochastic import Departure, Draw, Forecast, PathSource
+from mortdb.actuarial.terms import Array, Indices
 
 # The first years' surprises are mostly the error of the line that the filter starts from.
 _SETTLING_YEARS = 3
@@ -46,7 +46,7 @@ def measured_correlation(first: Filtered, second: Filtered) -> float | None:
     return float(np.clip(observed / shrinkage, 0, 1))
 
 
-class _Departure:
+class _KalmanDeparture:
     """One sex's paths, from the last year that was fitted.
 
     `start` has a normal for each entry of the state and one for the long-term rate. `yearly` has, for each
@@ -163,7 +163,7 @@ class KalmanPaths(PathSource):
         for place, (sex, forecast) in enumerate(self.forecasts.items()):
             year = self._filtered[sex].last_year
             yearly = normals[at_start:, place].reshape(steps, each_year, normals.shape[-1])[year - first :]
-            departures[sex] = _Departure(
+            departures[sex] = _KalmanDeparture(
                 forecast, year, self._state_roots[sex], self._age_root, normals[:at_start, place], yearly
             )
         return departures

@@ -8,7 +8,7 @@ import numpy as np
 from mortdb.actuarial.data.observations import Cells, Observations
 from mortdb.actuarial.fitting.inputs import Inputs
 from mortdb.actuarial.fitting.trends import least_squares
-from mortdb.actuarial.models.kalman.amounts import amount_per_death
+from mortdb.actuarial.models.kalman.scatter import amount_per_death
 from mortdb.actuarial.terms import overlap, span_text
 from mortdb.errors import FitError
 

@@ -1,7 +1,9 @@
-"""Square roots of covariance matrices, which turn standard normals into correlated ones.
+"""Block-diagonal matrices, and the roots of covariances, which turn standard normals into correlated ones.
 
-Both go by eigenvalues, so the matrix may be singular.
+The roots go by eigenvalues, so the matrix may be singular.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,3 +27,13 @@ def narrow_root(covariance: Array) -> Array:
     # Machines differ in the signs of eigenvectors, and a seed must give the same paths on all.
     lean = np.linspace(1, 2, len(root)) ** 8 @ root
     return np.asarray(root * np.where(lean < 0, -1, 1))
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    result = np.zeros((sum(len(block) for block in blocks), sum(block.shape[1] for block in blocks)))
+    row = column = 0
+    for block in blocks:
+        height, width = block.shape
+        result[row : row + height, column : column + width] = block
+        row, column = row + height, column + width
+    return result
