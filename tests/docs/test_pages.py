@@ -11,7 +11,14 @@ from tests.support.commands import commands, options, parse
 
 # test_sql_page.py and tests/cli/test_papers_page.py run these, and check their figures too.
 RUN_ELSEWHERE = ("papers.md", "sql.md")
-RUNS = [(page, dialect) for page in PAGES if str(page) not in RUN_ELSEWHERE for dialect in dialects(page)]
+# The longest page runs once. The README takes the same steps on SQLite.
+DIALECTS = {"tutorial.md": ["postgresql"]}
+RUNS = [
+    (page, dialect)
+    for page in PAGES
+    if str(page) not in RUN_ELSEWHERE
+    for dialect in DIALECTS.get(str(page), dialects(page))
+]
 each_page = pytest.mark.parametrize("page", PAGES, ids=str)
 
 
