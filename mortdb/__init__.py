@@ -21,7 +21,7 @@ from mortdb.errors import (
     StrictError,
 )
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Connection",
     "DatabaseError",
