@@ -30,9 +30,10 @@ def values(points):
 
 
 def test_the_lifetime_at_65_is_that_of_scb_s_life_table(shared):
-    # SCB, life table for 2019: 22.00 years for women and 19.52 for men.
+    lines = (shared / "reference/scb-life-expectancy.csv").read_text(encoding="utf-8").splitlines()
+    published = [float(line.split(",")[3]) for line in lines if re.match(r"2019,\w+,65,", line)]
     figures = overview(populations.hmd(shared, "SWE"), range(100), range(2019, 2020))
-    assert values(figures.of("e65")) == pytest.approx([22.00, 19.52], abs=0.02)
+    assert values(figures.of("e65")) == pytest.approx(published, abs=0.02)
 
 
 def test_a_small_fund_and_a_population_with_the_same_rates_get_the_same_figures():
