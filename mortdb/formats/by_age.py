@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import TOTAL, listed, quoted
@@ -13,7 +14,7 @@ from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.rates import words
 from mortdb.formats.rates.gathering import only_label
-from mortdb.formats.rates.units import as_fractions
+from mortdb.formats.rates.units import UNIT_WORDS, as_fractions
 from mortdb.formats.source import Readable, Warn, unheard
 from mortdb.formats.table import read_table
 from mortdb.formats.tables.labelled import Table
@@ -39,7 +40,7 @@ def read_by_age(
                 "Keep a column of ages and one of values, or one for each sex."
             )
     sexes = table.sexes() if "sex" in table.dimensions else [""] * len(table)
-    rows = list(zip(sexes, ages, _numbers(table).tolist(), strict=True))
+    rows = list(zip(sexes, ages, _numbers(table, warn).tolist(), strict=True))
     values: dict[str, dict[int, float]] = {}
     for position, (sex, age, number) in enumerate(rows):
         if math.isnan(number):
@@ -56,7 +57,7 @@ def read_by_age(
     return plain.get("", plain)
 
 
-def _numbers(table: Table) -> Array:
+def _numbers(table: Table, warn: Warn) -> Array:
     """The values as fractions. None is in the thousands, so the mark in 1,025 is a decimal mark."""
     marks = {mark for cell in table.cells if isinstance(cell, str) for mark in ".," if mark in cell}
     if table.decimal is None and len(marks) == 1:
@@ -66,18 +67,34 @@ def _numbers(table: Table) -> Array:
     stated = words.units(header)
     _refuse_other_qualifiers(table, header, has_unit=bool(stated))
     is_signed = any(str(cell).endswith(("%", "‰")) for cell in table.cells)
-    if not stated and not is_signed and np.nanmax(np.abs(numbers), initial=0) >= _CLEARLY_PERCENT:
-        stated = words.units(table.title)
+    are_small = np.nanmax(np.abs(numbers), initial=0) < _CLEARLY_PERCENT
+    if not stated and not is_signed:
+        if are_small:
+            warn(_unit_not_applied(table))
+        else:
+            stated = words.units(table.title)
     is_bare = np.array([not str(cell).endswith(("%", "‰")) for cell in table.cells])
     if len(stated) != 1 or stated == ["fraction"] or not is_bare.any():
         return numbers
     # A spreadsheet that shows 80 % holds 0.8, whatever the header says.
-    if table.format == "workbook" and np.nanmax(np.abs(numbers), initial=0) < _CLEARLY_PERCENT:
+    if table.format == "workbook" and are_small:
         raise InputError(
             f"{table.name}: {quoted(header)} gives a unit, but the cells may hold "
             "fractions already. Take the unit out of the header, and write each value as 80% or 0.8."
         )
     return np.where(is_bare, as_fractions(numbers, stated[0]), numbers)
+
+
+def _unit_not_applied(table: Table) -> list[Finding]:
+    """Under a title's unit, 0.5 may be in that unit, or be a factor on rates that are."""
+    units = [unit for unit in words.units(table.title) if unit != "fraction"]
+    if not units or (table.format == "workbook" and units == ["percent"]):
+        return []
+    message = (
+        f"the title says {UNIT_WORDS[units[0]]}, but the values are taken as they stand. If they are in that "
+        "unit, put it in their header. If not, take it out of the title."
+    )
+    return [Finding("unit", message, place=table.name)]
 
 
 def _refuse_other_qualifiers(table: Table, header: str, *, has_unit: bool) -> None:
