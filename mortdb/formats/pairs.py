@@ -10,6 +10,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, at
 from mortdb.formats.cells.labels import (
     DIMENSIONS,
+    argument,
     fold,
     is_ignored,
     is_total,
@@ -96,7 +97,8 @@ def _read_pairs(file: Readable, words: Mapping[str, str], options: ReadOptions |
         if qualified and len(texts) > 1 and role_of(header, texts) is not Role.CURRENCY:
             raise InputError(
                 f"{grid.source.name}: the column {quoted(header)} marks only some rows as "
-                f"{listed(qualified)}. Give figures of one kind, or pass --map {quoted(f'{header}=ignore')}."
+                f"{listed(qualified)}. Give figures of one kind, "
+                f"or pass --map {argument(f'{header}=ignore')}."
             )
         captions += qualified
     first, second = map(columns.named, names)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
-from mortdb.formats.cells.labels import fold, parse_year, quoted
+from mortdb.formats.cells.labels import argument, fold, parse_year, quoted
 from mortdb.formats.cells.numbers import is_symbol, parse_number
 from mortdb.formats.cells.qualifiers import find_qualifiers, parse_currency, parse_frequency
 from mortdb.formats.cells.roles import (
@@ -65,7 +65,7 @@ def judge_unread(
                 names.append(header)
             continue
         column = f"the column {_shown([header])}" if header else "a column with no header"
-        ignore = f"pass --map {quoted(f'{header}=ignore')}" if header else "remove the column"
+        ignore = f"pass --map {argument(f'{header}=ignore')}" if header else "remove the column"
         if fault := _fault(role, header, values):
             remedy = _remedy(role, header, values, can_select)
             raise InputError(
@@ -153,7 +153,7 @@ def _remedy(role: Role, header: str, values: list[str], can_select: bool) -> str
         return "Remove those rows"
     if can_select and header:
         choice = values[-1] if role is Role.VALUATION_DATE else values[0]
-        return f"Choose one, as with --select {_shown([f'{header}={choice}'])}"
+        return f"Choose one, as with --select {argument(_masked(f'{header}={choice}'))}"
     return "Keep the rows of one"
 
 
@@ -173,11 +173,11 @@ def _number(text: str) -> float | None:
 
 
 def _shown(texts: list[str]) -> str:
-    """The first few texts. Six digits or more could be a personal number, unless they are a date."""
-
-    def masked(text: str) -> str:
-        digits = sum(map(str.isdigit, _DATE.sub("", text)))
-        return re.sub(r"\d", "#", text) if digits >= 6 and not _CLOSING_DATE.fullmatch(text) else text
-
-    shown = ", ".join(quoted(masked(text)) for text in texts[:_MOST_SHOWN])
+    shown = ", ".join(quoted(_masked(text)) for text in texts[:_MOST_SHOWN])
     return f"{shown} and others" if len(texts) > _MOST_SHOWN else shown
+
+
+def _masked(text: str) -> str:
+    """Six digits or more could be a personal number, unless they are a date."""
+    digits = sum(map(str.isdigit, _DATE.sub("", text)))
+    return re.sub(r"\d", "#", text) if digits >= 6 and not _CLOSING_DATE.fullmatch(text) else text

@@ -4,6 +4,7 @@ Each `parse_` function returns None for what it does not know, and its caller wo
 """
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
@@ -44,6 +45,12 @@ def quoted(text: object) -> str:
     """A file's text as a message shows it: short, with no personal number and no terminal codes."""
     shown = "".join(letter if letter.isprintable() else " " for letter in masked(str(text)[:200])[:61])
     return f'"{shown[:57]}..."' if len(shown) > 60 else f'"{shown}"'
+
+
+def argument(text: str) -> str:
+    """A flag's value as a hint shows it: whole, and quoted so that a shell leaves it as it is."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in masked(text[:300])[:200])
+    return shlex.quote(shown) if re.search(r'["$`\\!]', shown) else f'"{shown}"'
 
 
 def listed(labels: Iterable[object], most: int = 6) -> str:

@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from mortdb.errors import InputError
-from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.cells.labels import argument, listed
 from mortdb.formats.counts import areas
 from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, share_deaths, sums_of_others
 from mortdb.formats.counts.subjects import Subject, is_named_wider, is_remainder
@@ -53,7 +53,7 @@ class Judge:
             example = f"{self.name}={deaths[0] if deaths else 'LABEL'}"
             raise InputError(
                 f"{self.table.name} counts other exits than deaths under {self.name}: {listed(exits)}. "
-                f"Choose the deaths, as in --select {quoted(example)}."
+                f"Choose the deaths, as in --select {argument(example)}."
             )
 
     def shares_exposure(self) -> bool:
@@ -197,9 +197,9 @@ class Judge:
     def _refusal(self, fault: str) -> InputError:
         causes = ""
         if not self.lead.is_deaths and self.lead.agree(range(len(self.texts)), 0):
-            causes = f" If they are causes of death, pass --map {quoted(f'{self.name}=cause')}."
+            causes = f" If they are causes of death, pass --map {argument(f'{self.name}=cause')}."
         return InputError(
             f"{self.table.name} has {fault}, which cannot be summed: {listed(self.texts)}. Choose one, as in "
-            f"--select {quoted(f'{self.name}={self.texts[0]}')}.{causes} If they are distinct groups of "
-            f"people, pass --map {quoted(f'{self.name}=group')}."
+            f"--select {argument(f'{self.name}={self.texts[0]}')}.{causes} If they are distinct groups of "
+            f"people, pass --map {argument(f'{self.name}=group')}."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.counts import areas
 from mortdb.formats.counts.comparing import FEWEST_FIGURES, NOISE, ROUNDING
 from mortdb.formats.counts.subjects import is_area, is_declared
@@ -66,7 +66,7 @@ def _countries(table: Table, name: str) -> Table:
         example = next((label for label in dimension.labels if label not in unions), unions[0])
         raise InputError(
             f"{table.name} has {listed(unions)}, which may overlap the other labels of {name}. "
-            f"Choose one, as in --select {quoted(f'{name}={example}')}."
+            f"Choose one, as in --select {argument(f'{name}={example}')}."
         )
     return table.without(name, areas.nuts_subdivisions(dimension), "as parts of others")
 
@@ -138,7 +138,7 @@ def _adds_up(table: Table, name: str, whole: str, parts: Sequence[str]) -> bool:
         return False
     raise InputError(
         f"{table.name}: {name} {quoted(whole)} could be the sum of {listed(parts)}, or a share of its own. "
-        f"Pass --map {quoted(f'{whole}=subtotal')}, or name each {name} to sum with --select."
+        f"Pass --map {argument(f'{whole}=subtotal')}, or name each {name} to sum with --select."
     )
 
 
@@ -164,7 +164,7 @@ def _grand_total(table: Table, name: str) -> str | None:
     if len(grand) > 1 and sum(sums[label] * NOISE >= max(sums.values()) for label in grand) > 1:
         raise InputError(
             f"{table.name} has several totals of {name}: {listed(grand)}. "
-            f"Choose one with --select {quoted(f'{name}={grand[0]}')}."
+            f"Choose one with --select {argument(f'{name}={grand[0]}')}."
         )
     return max(grand, key=sums.__getitem__, default=None)
 
@@ -198,7 +198,7 @@ def _check_is_largest(table: Table, name: str, total: str) -> None:
     if sums[largest := max(sums, key=sums.__getitem__)] > NOISE * sums[total]:
         raise InputError(
             f"{table.name}: {name} {quoted(total)} looks like a total, but {quoted(largest)} "
-            f'is larger. Correct the file, or choose with --select "{name}=LABEL".'
+            f"is larger. Correct the file, or choose with --select {argument(f'{name}=LABEL')}."
         )
 
 
@@ -210,7 +210,7 @@ def _check_parts_fill(table: Table, name: str, total: str) -> None:
     if any(values[is_total].sum() > NOISE * values[~is_total].sum() for values in (numbers, shared)):
         raise InputError(
             f"{table.name}: {name} {quoted(total)} lacks some cells, and the other labels are only a part of "
-            f"it. Choose with --select {quoted(f'{name}={total}')}."
+            f"it. Choose with --select {argument(f'{name}={total}')}."
         )
 
 
@@ -222,7 +222,7 @@ def _check_can_be_summed(table: Table, name: str) -> None:
     if totals := named_totals(table, name):
         raise InputError(
             f"{table.name}: {name} {quoted(totals[0])} looks like a total, but is not the sum of the others. "
-            f"Leave it out with --map {quoted(f'{totals[0]}=subtotal')}, or choose with --select."
+            f"Leave it out with --map {argument(f'{totals[0]}=subtotal')}, or choose with --select."
         )
     # Single letters are more often the names of groups than D for deaths and E for exposure.
     kinds = [part for part in parts if len(part) > 2 and labels.parse_header(part, labels.MEASURES)]
@@ -231,10 +231,10 @@ def _check_can_be_summed(table: Table, name: str) -> None:
     if kinds or labels.parse_header(name, labels.OTHER_DIMENSIONS) == "unit":
         raise InputError(
             f"{table.name} has different kinds of figures under {name}: {listed(parts)}. "
-            f"Choose one with --select {quoted(f'{name}={(kinds or parts)[0]}')}."
+            f"Choose one with --select {argument(f'{name}={(kinds or parts)[0]}')}."
         )
     if len(set(map(areas.level, parts))) > 1 and _is_region(table, name):
         raise InputError(
             f"{table.name} mixes levels of {name}, which may overlap: {listed(parts)}. "
-            f"Export one level, or name each {name} to sum, as in --select {quoted(f'{name}={parts[0]}')}."
+            f"Export one level, or name each {name} to sum, as in --select {argument(f'{name}={parts[0]}')}."
         )

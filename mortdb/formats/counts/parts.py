@@ -11,7 +11,7 @@ import numpy as np
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed
 from mortdb.formats.counts.comparing import Figures
 from mortdb.formats.counts.judge import Judge
 from mortdb.formats.counts.subjects import Subject, dates_the_figures, is_declared, subject_of
@@ -133,7 +133,7 @@ def _settled(views: Sequence[_View], is_factor: bool) -> list[Table]:
         if subject is Subject.ALTERNATIVES and not (declared or dates_the_figures(first.table, first.name)):
             message = (
                 f"some cells have one {first.name} and some another: {listed(texts)}. Keep one with "
-                f"--select, or pass --map {quoted(f'{first.name}=group')} if they belong together."
+                f"--select, or pass --map {argument(f'{first.name}=group')} if they belong together."
             )
             tables[0] = tables[0].warn(Finding("unread-column", message, place=first.table.name))
         return tables
@@ -156,8 +156,9 @@ def _settled(views: Sequence[_View], is_factor: bool) -> list[Table]:
     ]
     if doubt:
         message = (
-            f"summed over {first.name}, but {doubt}. Keep one with --select {quoted(f'{first.name}=LABEL')}, "
-            f"or pass --map {quoted(f'{first.name}=group')} if they are distinct parts."
+            f"summed over {first.name}, but {doubt}. "
+            f"Keep one with --select {argument(f'{first.name}=LABEL')}, "
+            f"or pass --map {argument(f'{first.name}=group')} if they are distinct parts."
         )
         tables[0] = tables[0].warn(Finding("doubtful-sum", message, place=first.table.name))
     return tables

@@ -7,7 +7,7 @@ import numpy as np
 from mortdb.actuarial.terms import spans_text
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import Period, listed
+from mortdb.formats.cells.labels import Period, argument, listed
 from mortdb.formats.counts import statements, totals
 from mortdb.formats.tables.labelled import Index, Table
 
@@ -29,7 +29,7 @@ def whole_years(table: Table, measure: str, population_date: str | None) -> tupl
         if is_season and measure == "population" and len(table.dimensions[name].labels) > 1:
             raise InputError(
                 f"{table.name} counts the population by {name}, which cannot be summed. "
-                f'Choose the turn of the year with --select "{name}=LABEL".'
+                f"Choose the turn of the year with --select {argument(f'{name}=LABEL')}."
             )
     shift = 0
     if measure == "population":

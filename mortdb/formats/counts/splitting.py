@@ -11,7 +11,7 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.split import Split
 from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError
-from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.cells.labels import argument, listed, quoted
 from mortdb.formats.cells.numbers import read_numbers
 from mortdb.formats.counts.cells import LabelledCounts
 from mortdb.formats.counts.comparing import ROUNDING
@@ -90,7 +90,7 @@ class ByLevel:
             raise InputError(
                 f"{self.name}: for {sex}, age {data.ages[row]}, {data.years[column]}, the levels' {what} "
                 f"come to {sums[row, column]:.10g} and the total is {totals[row, column]:.10g}. "
-                f"Export all the parts, or name each one to keep, as in --select {quoted(f'{name}=LABEL')}."
+                f"Export all the parts, or name each one to keep, as in --select {argument(f'{name}=LABEL')}."
             )
 
     def _summed(

@@ -10,7 +10,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.numbers import infer_decimal
 from mortdb.formats.counts import statements, totals
 from mortdb.formats.counts.cells import LabelledCounts
@@ -94,7 +94,7 @@ def _not_deaths(table: Table) -> Iterator[Finding]:
         if not others and not table.is_selected(name) and is_not_deaths(name, label):
             message = (
                 f"{name} is {quoted(label)} throughout, but the figures are taken as observed deaths. "
-                f"If that is meant, pass --map {quoted(f'{name}=ignore')}."
+                f"If that is meant, pass --map {argument(f'{name}=ignore')}."
             )
             yield Finding("unread-column", message, place=table.name)
 
@@ -154,7 +154,7 @@ def _of_measure(table: Table, measure: str, alone: bool) -> Table:
     if not set(map(fold, chosen)) <= set(map(fold, table.options.map)):
         raise InputError(
             f"{table.name} has several kinds of figures: {listed(chosen)}. Name the one to take, or each one "
-            f'to sum, as in --map {quoted(f"{chosen[0]}={measure}")}. Drop one with --map "HEADER=ignore".'
+            f'to sum, as in --map {argument(f"{chosen[0]}={measure}")}. Drop one with --map "HEADER=ignore".'
         )
     dimensions = {COLUMNS if name == "measure" else name: axis for name, axis in table.dimensions.items()}
     return replace(table, dimensions=dimensions)

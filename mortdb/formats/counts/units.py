@@ -10,7 +10,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
 from mortdb.formats.counts import statements
 from mortdb.formats.counts.totals import other_dimensions
@@ -184,7 +184,7 @@ def _check_is_count(table: Table, measure: str, said: str, qualifiers: dict[Qual
     if faults:
         header = _headers(table)[0]
         insist = (
-            f"insist with --map {quoted(f'{header}={measure} (plain)')}" if header else "remove the words"
+            f"insist with --map {argument(f'{header}={measure} (plain)')}" if header else "remove the words"
         )
         raise InputError(
             f"{table.name}: {quoted(said)} says that the figures {faults[0]}. Give the observed {measure} of "
@@ -206,7 +206,7 @@ def _in_brackets(table: Table, header: str, measure: str) -> list[Finding]:
         return []
     message = (
         f"{quoted(match[0])} in {quoted(header)} is not understood, and the figures are taken as they stand. "
-        f"If that is right, pass --map {quoted(f'{header}={measure} (plain)')}. If not, convert them."
+        f"If that is right, pass --map {argument(f'{header}={measure} (plain)')}. If not, convert them."
     )
     return [Finding("unit", message, place=table.name)]
 

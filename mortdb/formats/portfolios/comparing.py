@@ -7,7 +7,7 @@ import numpy as np
 from mortdb.actuarial.data.members import NEVER
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
-from mortdb.formats.cells.labels import quoted
+from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.portfolios.column import MOST_LABELS, Flags, Indices, combined
 from mortdb.formats.portfolios.lives import LifeReader
@@ -123,7 +123,7 @@ def copies_by_label(
             header = rows.header[position]
             message = (
                 f"under each label of {quoted(header)} the rows are nearly the same, and all were added up. "
-                f"Choose one with --select, or if they are parts, pass --map {quoted(f'{header}=ignore')}."
+                f"Choose one with --select, or if they are parts, pass --map {argument(f'{header}=ignore')}."
             )
             return [Finding("copies-added", message, place=rows.name)]
     return []

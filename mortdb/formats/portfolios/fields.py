@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, applied_factor, find_qualifiers
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.fields import column_meaning
@@ -144,7 +144,7 @@ def amount_factor(name: str, header: str, captions: Sequence[str], options: Read
     if payments is None and _CAPITAL.search(fold(header)):
         raise InputError(
             f"{name}: {quoted(header)} may be a capital, and not a pension. Give yearly pensions. If these "
-            f"are such, pass --map {quoted(f'{header}=yearly_amount')}."
+            f"are such, pass --map {argument(f'{header}=yearly_amount')}."
         )
     scales = []
     is_yearly = says_yearly(header, options) or any(_YEARLY_AMOUNTS.search(fold(text)) for text in captions)
@@ -174,7 +174,7 @@ def _is_harmless(qualifier: Qualifier, is_title: bool, is_yearly: bool) -> bool:
 
 def _refusal(text: str, qualifier: Qualifier, header: str) -> str:
     def mapped(word: str) -> str:
-        return f"--map {quoted(f'{header}={word}')}"
+        return f"--map {argument(f'{header}={word}')}"
 
     if qualifier.value in ("monthly", "months", "quarterly", "quarters"):
         period = "month" if qualifier.value.startswith("month") else "quarter"

@@ -11,7 +11,7 @@ from mortdb.actuarial.data.members import NEVER, day_number
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import quoted
+from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
 from mortdb.formats.cells.roles import mapped_status
 from mortdb.formats.options import ReadOptions
@@ -71,7 +71,7 @@ def membership(reader: LifeReader, unread: list[int]) -> Membership:
         message = (
             f"{quoted(header)} was taken as the date of joining, so those with a later one were left out "
             f"({rows.lines_text(to_come)}). If payment starts then, pass --map "
-            f"{quoted(f'{header}=start_year')}."
+            f"{argument(f'{header}=start_year')}."
         )
         findings.append(Finding("start-taken-as-entry", message, place=rows.name))
     left_out = {"had died": dead, "had left": left, "had not joined": to_come}
@@ -126,7 +126,7 @@ def _doubts(
         label = column.text(row)
         raise InputError(
             f"{rows.place(row, position)}: {quoted(label)} may or may not be owed a pension. Pass --map "
-            f"{quoted(f'{label}=left')} to leave such rows out, or --map {quoted(f'{label}=alive')} "
+            f"{argument(f'{label}=left')} to leave such rows out, or --map {argument(f'{label}=alive')} "
             "to value them."
         )
     unknown = (
@@ -140,7 +140,7 @@ def _doubts(
     message = (
         f"the column {quoted(rows.header[position])} has statuses that are not understood, and those "
         f"rows were valued ({rows.lines_text(unknown)}). Say what each means, as with --map "
-        f"{quoted(f'{label}=alive')}, or dead, or left."
+        f"{argument(f'{label}=alive')}, or dead, or left."
     )
     return [Finding("unread-column", message, place=rows.name)]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import parse_frequency
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.fields import says_yearly
@@ -62,7 +62,7 @@ def judge_others(rows: PortfolioRows, others: list[int], options: ReadOptions) -
             choice = f"{header}={rows['currency'].text(0)}"
             raise InputError(
                 f"{rows.name} has amounts in {listed(sorted(used))}. Value one currency at a time, as with "
-                f"--select {quoted(choice)}."
+                f"--select {argument(choice)}."
             )
         judge_unread(rows.name, {rows.header[rows.fields["currency"]]: rows["currency"].labels()})
     matters = set(Role)
@@ -93,6 +93,6 @@ def _refuse_what_can_be_mapped(name: str, header: str, values: list[str], matter
     else:
         return
     raise InputError(
-        f"{name}: {quoted(header)} {doubt}. If so, pass --map {quoted(f'{header}={field}')}, and otherwise "
-        f"--map {quoted(f'{header}=ignore')}."
+        f"{name}: {quoted(header)} {doubt}. If so, pass --map {argument(f'{header}={field}')}, and otherwise "
+        f"--map {argument(f'{header}=ignore')}."
     )

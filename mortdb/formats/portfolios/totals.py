@@ -9,7 +9,7 @@ import numpy as np
 from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import quoted
+from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.cells.numbers import read_number
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
@@ -53,7 +53,7 @@ def find_totals(rows: PortfolioRows, others: Sequence[int], decimal: str | None)
             raise InputError(
                 f"{rows.place(row, position)}: {quoted(label)} looks like a total, but is not the sum of "
                 "the rows of that sex and birth year. Remove the row, or value it with --map "
-                f"{quoted(f'{rows.header[position]}=ignore')}."
+                f"{argument(f'{rows.header[position]}=ignore')}."
             )
     return totals
 

@@ -10,7 +10,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.cells.labels import argument, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers, parse_frequency
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import shapes, units, words
@@ -192,7 +192,7 @@ def _rate_column(table: Table, settings: FileSettings) -> tuple[Table, words.Mea
         if not found:
             raise InputError(
                 f"{table.name} has {listed(named)}, which is not {wanted}. Leave out --measure, or correct "
-                f"the header with --map {words.argument(f'{next(iter(named))}={wanted}')}."
+                f"the header with --map {argument(f'{next(iter(named))}={wanted}')}."
             )
     else:
         found = [
@@ -229,7 +229,7 @@ def _adjusting(table: Table, headers: Sequence[str]) -> list[Finding]:
         Finding(
             "unread-column",
             f"The column {quoted(header)} is not applied to the rates. Apply it with --improvement or a "
-            f"recipe's step, or pass over it with --map {words.argument(f'{header}=ignore')}.",
+            f"recipe's step, or pass over it with --map {argument(f'{header}=ignore')}.",
             place=table.name,
         )
         for header in headers
@@ -246,7 +246,7 @@ def _several_columns(table: Table, headers: Sequence[str]) -> str:
         )
     if all(_SELECT_COLUMN.search(labels.fold(header)) for header in headers):
         return f"{start} It is a select table. {shapes.select_remedy('measure', headers[-1])}"
-    remedy = f"Choose one, as in --select {words.argument(f'measure={headers[-1]}')}."
+    remedy = f"Choose one, as in --select {argument(f'measure={headers[-1]}')}."
     if "sex" not in table.dimensions:
         remedy += ' If they are the sexes, say which is which instead, as in --map "HEADER=female".'
     return f"{start} {remedy}"
@@ -317,7 +317,7 @@ def _twice_remedy(headers: Sequence[str]) -> str:
     """What to do about a rate that is given twice. A column of durations is taken for one of figures."""
     for header in headers:
         if _SELECT_COLUMN.search(labels.fold(header)):
-            return f"If {quoted(header)} tells them apart, pass --map {words.argument(f'{header}=group')}."
+            return f"If {quoted(header)} tells them apart, pass --map {argument(f'{header}=group')}."
     return "Remove one."
 
 

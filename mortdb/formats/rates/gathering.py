@@ -10,7 +10,7 @@ import numpy as np
 from mortdb.actuarial.terms import LAST_AGE, overlap, span_text, spans_text
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import listed, quoted
+from mortdb.formats.cells.labels import argument, listed, quoted
 from mortdb.formats.exports.extract import TABLES
 from mortdb.formats.rates import words
 from mortdb.formats.rates.settings import FileSettings
@@ -82,14 +82,14 @@ def _several_populations(table: Table, name: str) -> str:
     if len(np.unique(keys(others, len(table)))) == len(table):
         return (
             f"{table.name} has a column {quoted(name)}, with {listed(names)}, though each rate is given "
-            f"once. If it changes nothing, pass over it with --map {words.argument(f'{name}=ignore')}."
+            f"once. If it changes nothing, pass over it with --map {argument(f'{name}=ignore')}."
         )
     if _DURATION.search(labels.fold(name)):
         return f"{table.name} is a select table. {select_remedy(name, names[-1])}"
     example = next((label for label in names if _rises_with_age(table, name, label)), names[0])
-    remedy = f"Choose one, as in --select {words.argument(f'{name}={example}')}."
+    remedy = f"Choose one, as in --select {argument(f'{name}={example}')}."
     if "sex" not in table.dimensions and len(names) <= 3:
-        remedy += f" If they are the sexes, pass --map {words.argument(f'{name}=sex')} instead."
+        remedy += f" If they are the sexes, pass --map {argument(f'{name}=sex')} instead."
     return f"{table.name} has rates for each {quoted(name)}: {listed(names)}. {remedy}"
 
 

@@ -11,7 +11,7 @@ from mortdb.actuarial.tables.makeham import law_surface
 from mortdb.actuarial.terms import LAST_AGE, SEXES
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, quoted
+from mortdb.formats.cells.labels import argument, fold, quoted
 from mortdb.formats.cells.numbers import Cell, is_number, read_numbers
 from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
@@ -99,7 +99,7 @@ def _laws_down(grid: Grid, start: int, options: ReadOptions) -> Iterator[_Law]:
             raise InputError(
                 f"{grid.place(start)}: the column {quoted(cell)} is not sex, birth_decade, a, b, c, omega, "
                 "k, base or shift. Say which it is, or pass over it with --map "
-                f"{words.argument(f'{cell}=ignore')}."
+                f"{argument(f'{cell}=ignore')}."
             )
     sex = ""
     for number, row in enumerate(grid.rows[start + 1 :], start + 1):
@@ -208,7 +208,7 @@ def _sexes(grid: Grid, laws: Sequence[_Law], settings: FileSettings) -> tuple[li
         if sex not in SEXES:
             raise InputError(
                 f"{law.place}: the sex {quoted(law.sex)} is not understood. Correct it, or say what it "
-                f"means, as in --map {words.argument(f'{law.sex}=female')}."
+                f"means, as in --map {argument(f'{law.sex}=female')}."
             )
     return sexes, []
 

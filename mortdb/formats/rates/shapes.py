@@ -8,7 +8,7 @@ from itertools import pairwise
 from mortdb.errors import InputError
 from mortdb.formats import layout
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import fold, listed, quoted
+from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.numbers import Cell
 from mortdb.formats.grid import Grid, cell_at, cell_text
 from mortdb.formats.options import ReadOptions
@@ -48,7 +48,7 @@ def refuse_unnamed_ages(grid: Grid, options: ReadOptions) -> None:
             if is_above_ages and _holds_ages(grid.rows[number + 1 :], position):
                 raise InputError(
                     f"{grid.place(number)}: no column is known to hold the age. If {quoted(header)} does, "
-                    f"pass --map {words.argument(f'{header}=age')}."
+                    f"pass --map {argument(f'{header}=age')}."
                 ) from None
 
 
@@ -99,7 +99,7 @@ def _chosen_duration(grid: Grid, number: int, headers: list[str], options: ReadO
 def select_remedy(dimension: str, last: str) -> str:
     return (
         "Its rates depend on the time since entry, and a basis has no such dimension. If the ages are "
-        f"attained ages, take the ultimate rates with --select {words.argument(f'{dimension}={last}')}. If "
+        f"attained ages, take the ultimate rates with --select {argument(f'{dimension}={last}')}. If "
         "they are ages at entry, save the ultimate rates by attained age in a file of their own."
     )
 

@@ -1,7 +1,6 @@
 """What headers and titles say about a table of rates, in Swedish, Danish, Norwegian and English."""
 
 import re
-import shlex
 from typing import NamedTuple
 
 from mortdb.formats.cells import labels
@@ -180,9 +179,3 @@ def parse_years(label: str) -> range | None:
         first = int((match[1] or ("20" if match[2] == "00" else "19")) + match[2])
         return range(first, first + 10)
     return labels.parse_span(label)
-
-
-def argument(text: str) -> str:
-    """A flag's value as a hint shows it: whole, and quoted so that a shell leaves it as it is."""
-    shown = "".join(letter if letter.isprintable() else " " for letter in text[:200])
-    return shlex.quote(shown) if re.search(r'["$`\\!]', shown) else f'"{shown}"'

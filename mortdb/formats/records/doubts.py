@@ -11,7 +11,7 @@ from mortdb.formats.records.placeholders import DayCounts
 from mortdb.formats.records.repeats import MOST_COMPARED, Repeats, RowComparison
 from mortdb.formats.records.rows import MemberBatch, MemberRows
 from mortdb.formats.records.values import distinct
-from mortdb.formats.records.wording import mapped, shown
+from mortdb.formats.records.wording import mapped, selecting, shown
 from mortdb.formats.unread import Role, Status, parse_flag, parse_status
 
 _MOST_LABELS = 200
@@ -111,8 +111,8 @@ class RecordDoubts:
                 raise InputError(
                     f"{self._rows.reading.name}: the same members are listed again under each label of the "
                     f"column {shown(header)} ({self._example(lives)}), so their time would be counted more "
-                    f"than once. Give each member one row with all the dates, or pass --select "
-                    f"{shown(f'{header}=LABEL')} if one label's rows hold everyone, the dead and those who "
+                    f"than once. Give each member one row with all the dates, or pass "
+                    f"{selecting(header)} if one label's rows hold everyone, the dead and those who "
                     f"left included. {_POLICIES}"
                 )
 

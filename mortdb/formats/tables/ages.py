@@ -7,7 +7,7 @@ import numpy as np
 
 from mortdb.actuarial.findings import Finding
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import quoted
+from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.tables.labelled import Table, keys
 
 _OPEN = labels.vocabulary(y_open="open-ended age class")
@@ -62,6 +62,6 @@ def _with_open_age(table: Table) -> Table:
         return table.remark(f"took {quoted(unnamed[0])} as {starts}")
     message = (
         f"{quoted(unnamed[0])} is taken as {starts}, which is wrong if ages were left out of the download. "
-        f"Say where it starts, as in --map {quoted(f'{unnamed[0]}=100+')}."
+        f"Say where it starts, as in --map {argument(f'{unnamed[0]}=100+')}."
     )
     return table.warn(Finding("open-age", message, place=table.name))

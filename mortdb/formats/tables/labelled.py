@@ -13,7 +13,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import Age, Period, quoted
+from mortdb.formats.cells.labels import Age, Period, argument, quoted
 from mortdb.formats.cells.numbers import Cell, read_numbers
 from mortdb.formats.cells.roles import Role, is_vague, role_of
 from mortdb.formats.options import ReadOptions
@@ -255,7 +255,7 @@ class Table:
                 raise InputError(f"{place}: the {what} is empty. Fill it in.")
             raise InputError(
                 f"{place}: the {what} {quoted(label)} is not understood. "
-                f"Correct it, or say what it means, as in --map {quoted(f'{label[:40]}={example}')}."
+                f"Correct it, or say what it means, as in --map {argument(f'{label[:40]}={example}')}."
             )
         return known
 
