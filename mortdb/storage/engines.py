@@ -36,7 +36,8 @@ _ONE_SCHEMA = """SELECT set_config('search_path', coalesce(
 
 
 def create(location: Location) -> Engine:
-    if (path := location.path) is not None:
+    path = location.path
+    if path is not None:
         # No pool: a file held open cannot be moved or deleted on Windows.
         return create_engine("sqlite://", creator=lambda: open_file(path), poolclass=NullPool)
     assert location.url is not None

@@ -151,7 +151,8 @@ def owed_posts(connection: Connection, since: datetime) -> dict[int, dict[str, A
         .where(runs.started_at >= since, posts.run_id.not_in(select(posts.run_id).where(posts.delivered)))
         .order_by(posts.run_id)
     )
-    return {run_id: post for run_id, text in connection.execute(query) if (post := read_object(text))}
+    by_run = {run_id: read_object(text) for run_id, text in connection.execute(query)}
+    return {run_id: post for run_id, post in by_run.items() if post}
 
 
 def add_delivery(journal: Journal, name: str, run_id: int) -> None:

@@ -38,7 +38,8 @@ class View:
     @cached_property
     def table(self) -> TableClause:
         """The view, to select from with SQLAlchemy."""
-        return table(self.name, *(column(name, COLUMNS[name][0]) for name in self.columns))
+        kinds = {name: kind for name, (kind, _) in COLUMNS.items()}
+        return table(self.name, *(column(name, kinds[name]) for name in self.columns))
 
     def sql(self, dialect: str) -> str:
         parts = [part.strip() for part in self.selected.split(";")]
@@ -50,7 +51,8 @@ class View:
 
 
 def describe_column(name: str) -> str:
-    return COLUMNS[name][1]
+    _, meaning = COLUMNS[name]
+    return meaning
 
 
 # Each step of a stored recipe has the key "do", and a quotation mark within any text is escaped.

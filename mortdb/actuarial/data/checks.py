@@ -13,8 +13,6 @@ from mortdb.actuarial.data.scope import BEYOND_CHANCE, Scope
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array, overlap
 
-__all__ = ["ALWAYS_FAILING", "KINDS", "check", "flow_ratio"]
-
 KINDS = ("gap", "incomplete-year", plausibility.KIND, "age-basis", "outlier", "flow-ratio")
 # Scripts rely on `data check` failing for these, and for no other kind unless they ask.
 ALWAYS_FAILING = ("gap", "incomplete-year", "age-basis", "outlier", "flow-ratio")

@@ -6,15 +6,15 @@ import numpy as np
 
 from mortdb._formatting import number as number_text
 from mortdb._formatting import significant
-from mortdb.actuarial.closing import ClosingSettings, closed_rates
+from mortdb.actuarial.closing import ClosingSettings
 from mortdb.actuarial.data.observations import Cells
 from mortdb.actuarial.experience.rated_cells import rated_cells
 from mortdb.actuarial.experience.whittaker import smooth
 from mortdb.actuarial.fitting.inputs import Inputs
+from mortdb.actuarial.models.life_table import LIFE_TABLE
 from mortdb.actuarial.models.model import Fit, Model, Parameter
 from mortdb.actuarial.models.summary import ages_text, summarise
 from mortdb.actuarial.settings import integer, number, setting
-from mortdb.actuarial.tables.rates import Rates
 from mortdb.actuarial.terms import span_text
 from mortdb.errors import FitError
 
@@ -60,17 +60,13 @@ def fit(cells: Cells, settings: WhittakerSettings, inputs: Inputs) -> Fit:
     return summarise(cells, hazard[:, None], parameters, round(smoothed.degrees_of_freedom), notes)
 
 
-def project(fit: Fit, settings: WhittakerSettings) -> Rates:
-    return closed_rates(fit.ages, None, fit.parameters["hazard"].values, fit.age_basis, settings)
-
-
 WHITTAKER_HENDERSON = Model(
     summary="The pooled years' table, smoothed over age; no time trend.",
     equation="ln h(x) = θ(x), which maximises the Poisson log-likelihood less ½λ·Σ(Δ²θ)²",
     source="Whittaker (1923) and Henderson (1924); λ by REML, as in the R package WH",
     settings=WhittakerSettings,
     fit=fit,
-    project=project,
+    project=LIFE_TABLE.project,
     ages="30-100",
     years="last 5",
 )
