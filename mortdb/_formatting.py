@@ -61,6 +61,11 @@ def plain(value: float) -> str:
     return f"{round(value, 10) + 0:,.10g}"
 
 
+def counted(count: int, one: str, several: str = "") -> str:
+    """`1 finding` or `2 findings`. `several` is for a plural that adding an s does not make."""
+    return f"1 {one}" if count == 1 else f"{count} {several or f'{one}s'}"
+
+
 def moment(value: datetime) -> str:
     """To the minute. A time with no zone is UTC already."""
     return f"{value.astimezone(UTC) if value.tzinfo else value:%Y-%m-%d %H:%M} UTC"

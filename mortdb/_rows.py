@@ -31,6 +31,20 @@ class Rows:
     def from_columns(cls, columns: Mapping[str, Iterable[Any]]) -> "Rows":
         return cls.of(columns, zip(*columns.values(), strict=True))
 
+    @classmethod
+    def from_records(
+        cls, records: Sequence[Mapping[str, Any]], columns: Iterable[str] | None = None
+    ) -> "Rows":
+        """By default the columns are the first record's keys. A key that a record lacks gives None."""
+        names = tuple(records[0] if columns is None else columns)
+        return cls.of(names, (map(record.get, names) for record in records))
+
+    def only(self, columns: Iterable[str]) -> "Rows":
+        return self.from_columns({name: self.column(name) for name in columns})
+
+    def without_empty_columns(self) -> "Rows":
+        return self.only(name for name in self.columns if any(cell is not None for cell in self.column(name)))
+
     def records(self) -> list[dict[str, Any]]:
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 

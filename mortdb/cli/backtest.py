@@ -89,10 +89,8 @@ def _screen(result: Backtest[Rows]) -> Iterator[str]:
         f"Deviance at ages {terms['ages'] or '(none)'}.\n"
         "Error is the mean absolute error. Bias is forecast less outcome: below 0, people lived longer."
     )
-    columns = {key: result.models.column(key) for key in result.models.columns}
-    yield table_text(
-        Rows.from_columns({key: values for key, values in columns.items() if key == "failed" or any(values)})
-    )
+    models = result.models
+    yield table_text(models.only(key for key in models.columns if key == "failed" or any(models.column(key))))
     yield table_text(_scores(result.scores))
     if result.survivors.rows:
         last = {(row["model"], row["sex"]): row for row in result.survivors.records()}
@@ -100,8 +98,7 @@ def _screen(result: Backtest[Rows]) -> Iterator[str]:
         shown = ("model", "sex", "age", "survivors", "survivors_observed", "ratio")
         yield (
             f"Born {first['birth_year']}: the share alive of those who reached {terms['age']}, "
-            f"as forecast at {first['origin']}.\n"
-            + table_text(Rows.of(shown, ([row[key] for key in shown] for row in last.values())))
+            f"as forecast at {first['origin']}.\n" + table_text(Rows.from_records(list(last.values()), shown))
         )
 
 

@@ -45,6 +45,6 @@ def company_test(session: Session, ref: str, form: str, **options: Any) -> None:
         return
     # The standard errors would not fit on a screen.
     columns = [name for name in result.tests.columns if not name.endswith("_std_error")]
-    show(result.tests.from_columns({name: result.tests.column(name) for name in columns}), form)
+    show(result.tests.only(columns), form)
     if result.stored:
         made_draft(result.stored, form)

@@ -10,13 +10,12 @@ from mortdb._rows import Rows
 from mortdb.actuarial.data.checks import ALWAYS_FAILING
 from mortdb.actuarial.terms import AGE_BASES, SEXES, WEIGHTS
 from mortdb.cli import common
-from mortdb.cli.common import FILE, ages_option, command, format_option, made, sex_option, tell, years_option
+from mortdb.cli.common import FILE, ages_option, command, format_option, sex_option, tell, years_option
+from mortdb.cli.importing import announce_import
 from mortdb.cli.read_options import read_options
 from mortdb.formats.counts.statements import POPULATION_DATES
 from mortdb.services.data import data_review, datasets
 from mortdb.services.data.data_import import ROLES, import_dataset
-from mortdb.services.data.next_command import next_command
-from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
 _FOR_COUNTS = ("file", "deaths", "exposure", "population", "population_date", "ages", "open_age")
@@ -95,13 +94,7 @@ def import_(session: Session, name: str, records: Path | None, form: str, **give
     result = (
         _import_records(session, name, records, given) if records else _import_counts(session, name, given)
     )
-    if not isinstance(result, Stored):
-        common.show(result, form)
-        tell("This was a dry run: nothing is stored.")
-    elif result.new:
-        made(result, form, f"Imported {result.ref}.", next_command(session, result))
-    else:
-        made(result, form, f"Nothing is new: {result.ref} has the same figures.", f"data show {result.ref}")
+    announce_import(session, result, form, "Imported")
 
 
 def _import_counts(session: Session, name: str, given: dict[str, Any]) -> object:

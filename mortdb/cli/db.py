@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from mortdb._formatting import counted
 from mortdb.cli.common import FILE, command, format_option, made, reason_option, show, tell
 from mortdb.cli.verify import report
 
@@ -19,13 +20,9 @@ _accept_option = click.option(
 )
 
 
-def _findings(count: int) -> str:
-    return "1 finding" if count == 1 else f"{count} findings"
-
-
 def _announce(loaded: "Loaded", form: str, done: str) -> None:
     count = loaded.accepted_findings
-    how = f"with {_findings(count)} on record," if count else "and verified it"
+    how = f"with {counted(count, 'finding')} on record," if count else "and verified it"
     made(loaded, form, f"{done} {loaded.database}, {how} up to {loaded.head}.")
 
 
@@ -90,7 +87,12 @@ def acknowledge(session: "Session", reason: str, form: str) -> None:
         return
     if form == "table":
         show(done.findings, form)
-    made(done, form, f"Acknowledged {_findings(len(done.findings.rows))} in event {done.event_id}.", "verify")
+    made(
+        done,
+        form,
+        f"Acknowledged {counted(len(done.findings.rows), 'finding')} in event {done.event_id}.",
+        "verify",
+    )
 
 
 @command("db backup mortdb-2026-03-31.jsonl.gz")

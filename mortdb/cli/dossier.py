@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from mortdb._formatting import counted
 from mortdb.cli.common import FILE, FOUND_SOMETHING, command, format_option, made, tell
 from mortdb.services.admin import dossier as service
 from mortdb.services.session import Session
@@ -24,11 +25,10 @@ def dossier(session: Session, output: Path, on: str | None, known_at: str | None
     """
     written = service.dossier(session, output=output, on=on, known_at=known_at)
     statuses = written.bases.column("status")
-    counts = (
-        f"{statuses.count('approved')} of the company's bases, {statuses.count('published')} published, "
-        f"and {len(written.sets.rows) or 'no'} set{'' if len(written.sets.rows) == 1 else 's'}"
-    )
-    made(written, form, f"Wrote {output}. In force on {written.on}: {counts}. Open {output / 'index.html'}.")
+    sets = counted(len(written.sets.rows), "set") if written.sets.rows else "no sets"
+    counts = f"{statuses.count('approved')} of the company's bases, {statuses.count('published')} published"
+    in_force = f"In force on {written.on}: {counts}, and {sets}."
+    made(written, form, f"Wrote {output}. {in_force} Open {output / 'index.html'}.")
     for subject, kind, message in written.missing.rows:
         tell(f"Missing ({kind}): {subject}: {message}")
     if "no-justification" in written.missing.column("kind"):

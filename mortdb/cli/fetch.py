@@ -5,10 +5,9 @@ from typing import Any
 import click
 
 from mortdb.actuarial.terms import AGE_BASES
-from mortdb.cli.common import command, format_option, made, show, tell
+from mortdb.cli.common import command, format_option
+from mortdb.cli.importing import announce_import
 from mortdb.services.data import fetch as service
-from mortdb.services.data.next_command import next_command
-from mortdb.services.results import Stored
 from mortdb.services.session import Session
 
 
@@ -42,11 +41,4 @@ def fetch(session: Session, name: str, form: str, **given: Any) -> None:
     They come from Statistics Sweden (scb) or Statistics Denmark (statbank), for the whole country. Nothing
     is stored unless every answer is complete, or if the figures are those of the version before.
     """
-    result = service.fetch(session, name, **given)
-    if not isinstance(result, Stored):
-        show(result, form)
-        tell("This was a dry run: nothing is stored.")
-    elif result.new:
-        made(result, form, f"Fetched {result.ref}.", next_command(session, result))
-    else:
-        made(result, form, f"Nothing is new: {result.ref} has the same figures.", f"data show {result.ref}")
+    announce_import(session, service.fetch(session, name, **given), form, "Fetched")

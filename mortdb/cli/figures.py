@@ -4,7 +4,6 @@ from typing import Any
 
 import click
 
-from mortdb._rows import Rows
 from mortdb.cli.common import command, format_option, sex_option, show, tell
 from mortdb.services.calculations import figures as service
 from mortdb.services.session import Session
@@ -29,9 +28,4 @@ def figures(session: Session, form: str, **choices: Any) -> None:
     rows = service.figures(session, **choices)
     if not rows.rows:
         tell("No figure matches.")
-    show(_without_empty_columns(rows) if form == "table" and rows.rows else rows, form)
-
-
-def _without_empty_columns(rows: Rows) -> Rows:
-    columns = {name: rows.column(name) for name in rows.columns}
-    return Rows.from_columns({n: c for n, c in columns.items() if any(value is not None for value in c)})
+    show(rows.without_empty_columns() if form == "table" and rows.rows else rows, form)

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from mortdb.errors import InputError
+from mortdb.formats.output import write_through
 from mortdb.formats.source import load, reading, user_path
 
 MANIFEST = "manifest.json"
@@ -132,9 +133,7 @@ def _put_in_place(target: Path, files: Mapping[str, bytes]) -> None:
         for name, data in files.items():
             (partial / name).parent.mkdir(parents=True, exist_ok=True)
             with (partial / name).open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+                write_through(file, data)
         if target.exists():
             shutil.copymode(target, partial)
             target.rename(older)

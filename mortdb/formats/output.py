@@ -4,6 +4,7 @@ import os
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from mortdb.errors import InputError
 from mortdb.formats.source import user_path
@@ -35,15 +36,20 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.startswith(("\t", "\r")) or cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
+def write_through(file: BinaryIO, data: bytes) -> None:
+    """Write to the disk itself, so that a crash after the renaming cannot leave an empty file."""
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
+
+
 def _replace(target: Path, data: bytes) -> None:
     partial = target.with_name(f".mortdb-{os.urandom(8).hex()}.partial")
     try:
         with partial.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, partial)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
+            write_through(file, data)
         partial.replace(target)
     finally:
         with suppress(OSError):

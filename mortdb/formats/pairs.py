@@ -21,11 +21,12 @@ from mortdb.formats.cells.labels import (
 )
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number, read_number
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, applied_factor, find_qualifiers
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.columns import find_header, under_header
 from mortdb.formats.grid import cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Warn, unheard
-from mortdb.formats.unread import Role, judge_unread, role_of
+from mortdb.formats.unread import judge_unread
 
 _CURVE = vocabulary(
     term="terms, maturity, tenor, duration, years, year, t, år, löptid, løbetid, løpetid, "

@@ -2,7 +2,6 @@
 
 import os.path
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,8 +13,8 @@ from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, at, unknown
 from mortdb.formats.options import ReadSettings
 from mortdb.formats.source import SourceFile, load, user_path
+from mortdb.formats.toml_file import read_toml
 
-_MOST_BYTES = 20_000_000
 _MOST_DEPTH = 20
 _PARTS = ("description", "source", "step", "divisors", "monitor")
 _WIDTH = 100
@@ -35,24 +34,6 @@ class RecipeFile:
 
 def ready_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted((SEEDS / "recipes").glob("*.toml"))}
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    from mortdb.formats.cells.text import decode
-
-    try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, which no recipe is. Check the name.")
-        return tomllib.loads(
-            decode(path.read_bytes(), str(path))[0].replace("\r\n", "\n").replace("\r", "\n")
-        )
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the name.") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Put text, spans and percentages in straight quotes "
-            "(\"30-90\"), write decimals with a point, and put a Windows path in 'single quotes'."
-        ) from None
 
 
 def read_recipe(

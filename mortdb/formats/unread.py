@@ -25,8 +25,6 @@ from mortdb.formats.cells.roles import (
     role_of,
 )
 
-__all__ = ["Role", "Status", "Unread", "currencies", "judge_unread", "parse_flag", "parse_status", "role_of"]
-
 
 @dataclass(frozen=True)
 class Unread:

@@ -118,6 +118,21 @@ class Catalogue:
             recorded = [row for row in decisions.history(connection, basis) if self.sees(row.event_id)]
         return recorded + [row for row in self._assumed if basis in (None, row.basis)]
 
+    def status(self, version: Version) -> str:
+        """The last decision on a version, or draft."""
+        return decisions.status(self.history(version.basis), version)
+
+    def last_proposal(self, version: Version) -> DecisionRow | None:
+        return decisions.last_proposal(self.history(version.basis), version)
+
+    def ruling(self, basis: str, on: date | None = None) -> DecisionRow | None:
+        """The approval of the version that is in force on a date: by default, today."""
+        return decisions.in_force(self.history(basis), on or self.session.today()).get(basis)
+
+    def is_basis(self, name: str) -> bool:
+        with self.reading() as connection:
+            return bool(versions.find(connection, basis=name))
+
     def sets(self, name: str | None = None) -> list[BasisSet]:
         """The versions of one set, or of all, oldest first."""
         with self.reading() as connection:
@@ -211,9 +226,9 @@ class Catalogue:
 
     def _in_force(self, series: list[Version], on: date | None) -> Version:
         basis = series[0].basis
-        history = self.history(basis)
-        if ruling := decisions.in_force(history, on or self.session.today()).get(basis):
+        if ruling := self.ruling(basis, on):
             return series[ruling.version - 1]
+        history = self.history(basis)
         listed = ", ".join(f"{v.ref} ({decisions.status(history, v)})" for v in series[-10:])
         when = f"on {on}" if on else "today"
         raise NotFoundError(f"No version of {basis} is in force {when}. Name one: {listed}.")

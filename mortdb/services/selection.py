@@ -14,7 +14,6 @@ from mortdb.actuarial.terms import LAST_AGE, Span, parse_span
 from mortdb.errors import InputError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.session import Session
-from mortdb.storage import decisions
 
 _AGE = re.compile(r"([0-9]{1,3})(?:\s*[y:]\s*(?:([0-9]{1,2})\s*m?)?|[.,]([0-9]{1,17}))?")
 
@@ -97,7 +96,7 @@ def tell_nearest_decade(catalogue: Catalogue, ref: object, birth_years: Iterable
 def tell_if_ended(catalogue: Catalogue, ref: object) -> None:
     """Say so where figures come from a version that can never be in force."""
     version = catalogue.version(ref)
-    status = decisions.status(catalogue.history(version.basis), version)
+    status = catalogue.status(version)
     if status in ("rejected", "withdrawn"):
         catalogue.session.tell(f"{version.ref} was {status}.")
 

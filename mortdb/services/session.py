@@ -24,6 +24,10 @@ class Session:
         """The session for another command, which has been told nothing yet."""
         return replace(self, _told=set())
 
+    def silent(self) -> "Session":
+        """The session for work that the user should hear nothing of."""
+        return replace(self, tell=lambda message: None)
+
     def tell_once(self, topic: str, message: str) -> None:
         """Tell a command's first message on a topic, and none of the rest."""
         if (topic, self.tell) not in self._told:

@@ -14,7 +14,8 @@ from mortdb.actuarial.recipes.recipe import BasisSource
 from mortdb.actuarial.steps import STEPS
 from mortdb.cli.main import cli
 from mortdb.formats.rates.settings import FileSettings
-from mortdb.formats.recipe_file import read_toml, ready_recipes
+from mortdb.formats.recipe_file import ready_recipes
+from mortdb.formats.toml_file import read_toml
 from mortdb.storage.view_columns import COLUMNS
 from mortdb.storage.views import VIEWS
 from tests.support.api import METHODS, RESULTS

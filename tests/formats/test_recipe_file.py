@@ -3,7 +3,8 @@ import tomllib
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.formats.recipe_file import read_recipe, read_toml, ready_recipes, write_recipe
+from mortdb.formats.recipe_file import read_recipe, ready_recipes, write_recipe
+from mortdb.formats.toml_file import read_toml
 
 WRITTEN = """description = "With a \\"margin\\""
 

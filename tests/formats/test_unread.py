@@ -1,7 +1,8 @@
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.formats.unread import Role, Status, judge_unread, parse_status, role_of
+from mortdb.formats.cells.roles import Role, Status, parse_status, role_of
+from mortdb.formats.unread import judge_unread
 
 
 def test_a_column_is_known_by_its_header():

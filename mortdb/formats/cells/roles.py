@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from enum import Enum
 
-from mortdb.formats.cells.labels import fold
+from mortdb.formats.cells.labels import fold, mapped
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers, parse_currency, parse_frequency
 from mortdb.formats.options import ReadOptions
@@ -172,10 +172,10 @@ def parse_status(text: str) -> Status | None:
 
 def mapped_status(text: str, options: ReadOptions) -> Status | None:
     """The status that `--map` gives a label, in any word for it."""
-    for written, meant in options.map.items():
-        if fold(str(written)) == fold(text):
-            return Status.LEFT if fold(str(meant)) in ("exit", "other") else parse_status(str(meant))
-    return None
+    meant = mapped(text, options)
+    if meant is None:
+        return None
+    return Status.LEFT if fold(meant) in ("exit", "other") else parse_status(meant)
 
 
 def is_for_life(text: str) -> bool:

@@ -8,11 +8,11 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import argument, listed
+from mortdb.formats.cells.roles import Status, parse_status
 from mortdb.formats.counts import areas
 from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, share_deaths, sums_of_others
 from mortdb.formats.counts.subjects import Subject, is_named_wider, is_remainder
 from mortdb.formats.tables.labelled import Table
-from mortdb.formats.unread import Status, parse_status
 
 _NEARLY_THE_SAME = 0.02
 # The largest label over the smallest: below these, labels may be variants of one another.

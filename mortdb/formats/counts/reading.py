@@ -177,6 +177,6 @@ def _cover_different_people(first: frozenset[str], second: frozenset[str]) -> bo
 
 
 def _at_risk_in(table: Table) -> str:
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
+    headers = table.labels_of("measure")
     measures = {measure_of(table, header) for header in headers}
     return "population" if "population" in measures and "exposure" not in measures else "exposure"

@@ -74,7 +74,7 @@ def _only(patterns: dict[str, str], text: str) -> str | None:
 
 def population_date(table: Table, given: str | None) -> str:
     """The day on which a population was counted. A wrong one would shift every exposure by a year."""
-    measures = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
+    measures = table.labels_of("measure")
     moments = [note for note in table.notes if note.startswith("Reference time")]
     heading = " | ".join((table.title, *measures, *moments))
     if re.search(_OTHER_DAY, fold(heading)):

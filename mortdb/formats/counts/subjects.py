@@ -6,8 +6,8 @@ from enum import Enum
 
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold
+from mortdb.formats.cells.roles import Role, Status, parse_status, role_of
 from mortdb.formats.tables.labelled import Table
-from mortdb.formats.unread import Role, Status, parse_status, role_of
 
 
 class Subject(Enum):

@@ -12,6 +12,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.numbers import infer_decimal
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts import statements, totals
 from mortdb.formats.counts.cells import LabelledCounts
 from mortdb.formats.counts.layers import Counts
@@ -21,7 +22,7 @@ from mortdb.formats.counts.subjects import COLUMNS, is_not_deaths
 from mortdb.formats.counts.units import Unit, with_unit
 from mortdb.formats.grid import cell_text
 from mortdb.formats.tables.labelled import Dimension, Table
-from mortdb.formats.unread import Role, judge_unread, role_of
+from mortdb.formats.unread import judge_unread
 
 _DATE_OF_BIRTH = re.compile(r"birth ?date|date of birth|fodelsedatum|fodselsdato|person(?:al )?(?:num|nr)")
 _ROLES_THAT_MATTER = (Role.UNIT, Role.CURRENCY)
@@ -76,7 +77,7 @@ def measured(table: Table, measure: str, *, alone: bool = True, factors: Collect
 
     Of the columns in `factors` the parts are kept, and not their total.
     """
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
+    headers = table.labels_of("measure")
     has_others = len({measure_of(table, header) for header in headers} - {None, "value"}) > 1
     table = _own_decimal(_of_measure(table, measure, alone))
     age_basis = statements.age_basis(table, measure) if measure != "population" else None
@@ -120,7 +121,7 @@ def measure_of(table: Table, label: str) -> str | None:
 
 
 def _of_measure(table: Table, measure: str, alone: bool) -> Table:
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else [""]
+    headers = table.labels_of("measure") or [""]
     chosen = [label for label in headers if measure_of(table, label) == measure]
     if statements.measure_in(table.title) == statements.RATES and any(
         fold(label) == "dx" for label in chosen

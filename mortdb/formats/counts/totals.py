@@ -7,9 +7,9 @@ import numpy as np
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import fold, listed
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts.levels import named_totals, one_level
 from mortdb.formats.tables.labelled import Table
-from mortdb.formats.unread import Role, role_of
 
 
 def other_dimensions(table: Table) -> list[str]:

@@ -12,10 +12,10 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts import statements
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Table
-from mortdb.formats.unread import Role, role_of
 
 _AMOUNTS = re.compile(r"\b(?:amounts?|belopp|belob|belop)\b")
 _INITIAL = re.compile(r"\binitial\b")

@@ -20,8 +20,8 @@ from mortdb.actuarial.settings import (
 from mortdb.actuarial.terms import SEXES, parse_span
 from mortdb.errors import InputError, at, unknown
 from mortdb.formats.output import as_text
-from mortdb.formats.recipe_file import read_toml
 from mortdb.formats.source import user_path
+from mortdb.formats.toml_file import read_toml
 
 FILE_FORMATS = ("csv", "xlsx", "json", "fac")
 # Each unit's power of ten.

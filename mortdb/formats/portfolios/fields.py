@@ -87,8 +87,8 @@ def _is_mapped_to_record_field(header: str, options: ReadOptions) -> bool:
 
 
 def mapped_to(header: str, options: ReadOptions) -> str | None:
-    meant = (meant for written, meant in options.map.items() if fold(str(written)) == fold(header))
-    return next((labels.squeezed(str(word)) for word in meant), None)
+    meant = labels.mapped(header, options)
+    return None if meant is None else labels.squeezed(meant)
 
 
 def _is_periodic(header: str) -> bool:

@@ -13,14 +13,13 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
-from mortdb.formats.cells.roles import mapped_status
+from mortdb.formats.cells.roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
 from mortdb.formats.portfolios.lives import LifeReader
 from mortdb.formats.portfolios.rows import PortfolioRows
 from mortdb.formats.records.fields import STATUS_ROLES, column_meaning
 from mortdb.formats.records.wording import mapped, shown
-from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 # Databases and spreadsheets count their days from before this.
 _FIRST_REAL_END = day_number(date(1905, 1, 1))

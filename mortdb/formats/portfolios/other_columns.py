@@ -9,10 +9,11 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import parse_frequency
+from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.fields import says_yearly
 from mortdb.formats.portfolios.rows import PortfolioRows
-from mortdb.formats.unread import Role, Unread, currencies, judge_unread, role_of
+from mortdb.formats.unread import Unread, currencies, judge_unread
 
 _LIKE_START_AGE = re.compile(r"(?=.*(?:\bage\b|alder))(?=.*(?:start|fr[oa]|pay|retir|pens|ut[bt]|udb))")
 _AGE_WORD = re.compile(r"\bage\b|alder")

@@ -62,7 +62,7 @@ class Figures:
 
 def read_rates(table: Table, settings: FileSettings, heading: str) -> Figures:
     table = shapes.contents_as_measure(spans_as_years(table), settings.measure)
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
+    headers = table.labels_of("measure")
     table, stated = _rate_column(table, settings)
     # What is wrong with the file comes before what is missing from the command.
     table = one_population(table)
@@ -156,7 +156,8 @@ def _changes_rates(qualifier: Qualifier) -> bool:
 
 
 def read_improvements(table: Table, settings: FileSettings) -> Figures:
-    if len(found := table.dimensions["measure"].labels if "measure" in table.dimensions else ()) > 1:
+    found = table.labels_of("measure")
+    if len(found) > 1:
         raise InputError(
             f"{table.name} has the columns {listed(found)}. Keep the improvements only, or pass over the "
             'others with --map "HEADER=ignore".'

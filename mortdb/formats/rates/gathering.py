@@ -35,7 +35,7 @@ class Located:
 
 def only_label(table: Table, name: str) -> str:
     """The label of a dimension that has just one; otherwise empty."""
-    found = table.dimensions[name].labels if name in table.dimensions else ()
+    found = table.labels_of(name)
     return found[0] if len(found) == 1 else ""
 
 

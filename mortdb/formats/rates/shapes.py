@@ -106,7 +106,7 @@ def select_remedy(dimension: str, last: str) -> str:
 
 def contents_as_measure(table: Table, wanted: str | None) -> Table:
     """A further dimension whose labels name the rates, as Statistikbanken's TAVLE does, is the measure."""
-    headers = table.dimensions["measure"].labels if "measure" in table.dimensions else ()
+    headers = table.labels_of("measure")
     if any(labels.parse_header(header, labels.MEASURES, table.options) != "value" for header in headers):
         return table
     for name, dimension in table.dimensions.items():

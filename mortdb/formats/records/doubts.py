@@ -7,12 +7,12 @@ import numpy as np
 from mortdb.actuarial.data.members import NEVER, Mask
 from mortdb.errors import InputError
 from mortdb.formats.cells.numbers import is_symbol
+from mortdb.formats.cells.roles import Role, Status, parse_flag, parse_status
 from mortdb.formats.records.placeholders import DayCounts
 from mortdb.formats.records.repeats import MOST_COMPARED, Repeats, RowComparison
 from mortdb.formats.records.rows import MemberBatch, MemberRows
 from mortdb.formats.records.values import distinct
 from mortdb.formats.records.wording import mapped, selecting, shown
-from mortdb.formats.unread import Role, Status, parse_flag, parse_status
 
 _MOST_LABELS = 200
 _POLICIES = 'If they are different policies, name the column of their numbers with --map "HEADER=policy_id".'

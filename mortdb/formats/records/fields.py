@@ -9,9 +9,9 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers
+from mortdb.formats.cells.roles import Role, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.wording import mapped, shown
-from mortdb.formats.unread import Role, parse_flag, parse_status, role_of
 
 # Portfolios share these headers, and a small one must not wait for Arrow to be imported.
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def is_death_flag(header: str, texts: Iterable[str]) -> bool:
 
 def _is_about_another(header: str, options: ReadOptions) -> bool:
     """`death_date (spouse)` and `exit_date (expected)` are not the member's own, unless `--map` says so."""
-    if labels.fold(header) in map(labels.fold, map(str, options.map)):
+    if labels.mapped(header, options) is not None:
         return False
     return any(word.kind in (Qualifies.PERSON, Qualifies.DERIVED) for word in find_qualifiers(header))
 

@@ -11,6 +11,7 @@ from mortdb.actuarial.data.split import Split
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_error
+from mortdb.formats.cells.roles import role_of
 from mortdb.formats.factors import (
     EMPTY_LEVEL,
     MAX_LEVELS,
@@ -27,7 +28,6 @@ from mortdb.formats.records.fields import require_column
 from mortdb.formats.records.rows import MemberRows
 from mortdb.formats.records.values import distinct
 from mortdb.formats.records.wording import shown
-from mortdb.formats.unread import role_of
 
 _MOST_COMBINATIONS = 10_000
 # With more labels than this, and most of them one member's own, a column is a name or a number.

@@ -15,13 +15,12 @@ from mortdb.actuarial.data.members import NEVER, Integers, Mask, Members
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.numbers import is_error, is_symbol
-from mortdb.formats.cells.roles import mapped_status
+from mortdb.formats.cells.roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.fields import column_meaning
 from mortdb.formats.records.reading import MemberReading, RowFault
 from mortdb.formats.records.values import distinct
 from mortdb.formats.records.wording import mapped, shown
-from mortdb.formats.unread import Role, Status, parse_flag, parse_status, role_of
 
 _LIVING = (Status.ALIVE, Status.PAYING, Status.DEFERRED)
 _MOST_LABELS = 1000

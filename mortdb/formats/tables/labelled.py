@@ -13,7 +13,7 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
-from mortdb.formats.cells.labels import Age, Period, argument, quoted
+from mortdb.formats.cells.labels import Age, argument, quoted
 from mortdb.formats.cells.numbers import Cell, read_numbers
 from mortdb.formats.cells.roles import Role, is_vague, role_of
 from mortdb.formats.options import ReadOptions
@@ -200,10 +200,14 @@ class Table:
         sums = np.bincount(dimension.index, np.where(np.isnan(numbers), 0, numbers), len(dimension.labels))
         return dict(zip(dimension.labels, sums.tolist(), strict=True))
 
+    def labels_of(self, name: str) -> Sequence[str]:
+        """A dimension's labels, or none if the table lacks it."""
+        return self.dimensions[name].labels if name in self.dimensions else ()
+
     def dimension(self, name: str) -> Dimension:
         if name not in self.dimensions:
             found = [each.header for key, each in self.dimensions.items() if key != "measure"]
-            found += self.dimensions["measure"].labels if "measure" in self.dimensions else []
+            found += self.labels_of("measure")
             raise InputError(
                 f"{self.name} has no {name.replace('_', ' ')}; "
                 f"it has {labels.listed(filter(None, found), 12)}. "
@@ -226,9 +230,6 @@ class Table:
     def years(self, name: str = "year") -> list[int]:
         """Each value's calendar year, or with `birth_year` its year of birth."""
         return self.parse(name, labels.parse_year, "2020")
-
-    def periods(self) -> list[Period]:
-        return self.parse("year", labels.parse_period, "2020")
 
     def sexes(self) -> list[str]:
         """Each value's sex: `female`, `male`, `unisex` or `total`."""

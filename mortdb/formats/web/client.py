@@ -13,6 +13,7 @@ from typing import Self
 import httpx
 
 from mortdb import __version__
+from mortdb._formatting import counted
 from mortdb.errors import FetchError, InputError
 
 LARGEST_ANSWER = 32 * 2**20
@@ -94,7 +95,7 @@ class Client:
                 wait = min(2.0 ** (tries - 1), 60.0) if fault.wait is None else fault.wait
                 if tries > self._retries:
                     raise FetchError(
-                        f"{place}: {fault} ({tries} {'try' if tries == 1 else 'tries'}). "
+                        f"{place}: {fault} ({counted(tries, 'try', 'tries')}). "
                         "Try again later, or check the connection and --base-url."
                     ) from None
                 if wait > LONGEST_WAIT:

@@ -131,7 +131,7 @@ def _record_for(session: Session, on: date, asked: datetime | None) -> tuple[Cat
     known = Catalogue(session).as_of(last_event)
     known_at = max(session.now(), known.session.now())
     # What the pages' own steps would say is on the pages.
-    known.session = replace(session.afresh(), tell=lambda message: None, now=lambda: entries.end_of(on))
+    known.session = replace(session.afresh().silent(), now=lambda: entries.end_of(on))
     return known, min(known_at, asked or known_at)
 
 
@@ -173,7 +173,7 @@ class _Folder:
         self, approval: DecisionRow, version: Version, folder: str
     ) -> tuple[str | None, Sequence[Finding]]:
         """The path of the page that the approver saw, and the version's findings then."""
-        proposal = decisions.last_proposal(self.known.history(version.basis), version)
+        proposal = self.known.last_proposal(version)
         if proposal is None:
             return None, findings_of(self.known, version.ref)
         set_page = next((s.review_page for s in self.sets if s.ref == approval.set_ref), None)

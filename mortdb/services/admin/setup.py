@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mortdb._formatting import counted
 from mortdb.services.admin.published import load_published
 from mortdb.services.session import Session
 from mortdb.storage.schema import upgrade
@@ -22,5 +23,5 @@ def init(session: Session) -> Initialised:
     """Create or upgrade the schema and load the published bases. Safe to repeat."""
     message = upgrade(session.db)
     if loaded := len(load_published(session)):
-        message += f" Loaded {loaded} published {'basis' if loaded == 1 else 'bases'}."
+        message += f" Loaded {counted(loaded, 'published basis', 'published bases')}."
     return Initialised(session.db.label, message)

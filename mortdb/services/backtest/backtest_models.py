@@ -11,7 +11,8 @@ from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.models.window import Window
 from mortdb.actuarial.recipes.recipe import parse_recipe
 from mortdb.errors import InputError, MortdbError, at, unknown
-from mortdb.formats.recipe_file import read_recipe, read_toml, ready_recipes
+from mortdb.formats.recipe_file import read_recipe, ready_recipes
+from mortdb.formats.toml_file import read_toml
 from mortdb.services.arguments import typed_value
 from mortdb.services.catalogue import Catalogue
 

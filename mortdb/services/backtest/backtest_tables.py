@@ -72,18 +72,14 @@ def tabulate(
     survivors = list(scoring.survivor_records(comparison))
     return Backtest(
         _summary(data, simulated, comparison, records),
-        _rows([_model(entry, comparison) for entry in entries]),
-        _rows(scoring.scores(records, "model", *by)),
-        _rows(records),
-        Rows.of(_SURVIVOR_COLUMNS, ([record[key] for key in _SURVIVOR_COLUMNS] for record in survivors)),
+        Rows.from_records([_model(entry, comparison) for entry in entries]),
+        Rows.from_records(scoring.scores(records, "model", *by)),
+        Rows.from_records(records),
+        Rows.from_records(survivors, _SURVIVOR_COLUMNS),
         Rows.of(("model", "origin", "reason"), _failures(forecasts)),
         Rows.of(("model", "origin", "note"), _fit_notes(comparison)),
         [*scoring.caveats(comparison, records), *_notes(entries, comparison, bool(survivors))],
     )
-
-
-def _rows(records: Sequence[scoring.Record]) -> Rows:
-    return Rows.of(records[0], (record.values() for record in records))
 
 
 def _summary(

@@ -53,7 +53,7 @@ class Prepared:
         """
         if version.input_key == self.input_key:
             return True
-        quiet = Catalogue(replace(self.catalogue.session, tell=lambda message: None), connection)
+        quiet = Catalogue(self.catalogue.session.silent(), connection)
         try:
             return key([_by_content(quiet.recipe(version.ref), quiet), version.simulated]) == self.input_key
         except InputError:  # it retires its basis, and has no recipe

@@ -20,7 +20,6 @@ from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.selection import tell_nearest_decade
 from mortdb.services.session import Session
-from mortdb.storage import versions
 from mortdb.storage.sets import BasisSet
 
 # The name of the profile's copy in a set's folder.
@@ -110,9 +109,8 @@ def _set_named(catalogue: Catalogue, ref: object, output: str | os.PathLike[str]
     if not series:
         return None
     if Path(output).suffix.lower() in WRITERS:
-        with catalogue.reading() as connection:
-            if versions.find(connection, basis=name):
-                return None
+        if catalogue.is_basis(name):
+            return None
         raise InputError(
             f"{name} is a set, which is written to a folder. Give -o a folder's name, and choose the files' "
             "format with --file-format."

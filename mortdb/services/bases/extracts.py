@@ -12,7 +12,6 @@ from mortdb.formats.exports.profile import Profile
 from mortdb.formats.exports.profiled import approximation
 from mortdb.services.bases.laws import VersionLaws, laws_of
 from mortdb.services.catalogue import Catalogue
-from mortdb.storage import decisions
 from mortdb.storage.versions import Version
 
 
@@ -103,7 +102,7 @@ def extract_of(catalogue: Catalogue, ref: object, choice: Choice) -> Extract:
     extract = Extract(
         basis=version.basis,
         version=version.version,
-        status=decisions.status(catalogue.history(version.basis), version),
+        status=catalogue.status(version),
         fingerprint=version.fingerprint,
         description=description.strip(),
         by=by,

@@ -19,7 +19,7 @@ from mortdb.services.bases.file_comparison import Block, Difference, FileCompari
 from mortdb.services.bases.laws import VersionLaws, laws_of
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.session import Session
-from mortdb.storage import decisions, versions
+from mortdb.storage import versions
 from mortdb.storage.versions import Version
 
 _MOST_SHOWN = 20
@@ -74,7 +74,7 @@ def verify_file(
     A file that names no version is compared with every one. Pass the `profile` that it was exported with.
     """
     # Only what is said of the file's own version belongs in the answer.
-    catalogue = Catalogue(replace(session, tell=lambda message: None))
+    catalogue = Catalogue(session.silent())
     layout = None if profile is None else read_profile(profile)
     path = user_path(file)
     if path.is_dir() or path.name == MANIFEST:
@@ -256,9 +256,8 @@ def _agreeing(catalogue: Catalogue, file: ReadBack, blocks: Sequence[Block], out
 
 def _state(catalogue: Catalogue, version: Version) -> tuple[str, str | None]:
     """A version's status, and its basis's version in force today."""
-    history = catalogue.history(version.basis)
-    ruling = decisions.in_force(history, catalogue.session.today()).get(version.basis)
-    return decisions.status(history, version), ruling.ref if ruling else None
+    ruling = catalogue.ruling(version.basis)
+    return catalogue.status(version), ruling.ref if ruling else None
 
 
 def _standing(catalogue: Catalogue, version: Version) -> str:

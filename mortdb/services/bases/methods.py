@@ -7,7 +7,8 @@ from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.settings import describe_settings
 from mortdb.actuarial.steps import STEPS
 from mortdb.errors import InputError, unknown
-from mortdb.formats.recipe_file import read_toml, ready_recipes
+from mortdb.formats.recipe_file import ready_recipes
+from mortdb.formats.toml_file import read_toml
 
 
 class ModelDetails(TypedDict, Generic[TableT]):

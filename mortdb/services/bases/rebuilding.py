@@ -78,7 +78,7 @@ def _chosen_inputs(catalogue: Catalogue, refs: Sequence[Ref]) -> list[Version]:
     inputs = list(dict.fromkeys(map(catalogue.version, refs)))
     _refuse_two_of_a_basis(inputs, "to build on")
     for version in inputs:
-        status = decisions.status(catalogue.history(version.basis), version)
+        status = catalogue.status(version)
         if version.retires or status in ("rejected", "withdrawn"):
             state = "has no rates" if version.retires else f"was {status}"
             raise InputError(f"--on {version.ref}: it {state}. Name a version that can be in force.")

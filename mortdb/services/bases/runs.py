@@ -16,7 +16,8 @@ from mortdb.storage import audit, datasets, runs, versions
 from mortdb.storage.runs import Run
 
 _STATISTICS = ("n_cells", "n_parameters", "deviance", "log_likelihood", "aic", "bic", "converged")
-_FIT_COLUMNS = ("run_id", "model", "dataset", "dataset_version", "sex", "ages", "years", *_STATISTICS)
+_CELLS = ("sex", "ages", "years")
+_LIST_COLUMNS = ("run_id", "model", "dataset", "dataset_version", *_CELLS, "deviance", "bic", "status")
 
 
 class RunDetails(TypedDict, Generic[TableT]):
@@ -61,10 +62,6 @@ def _fits(catalogue: Catalogue, connection: Connection, run: Run) -> list[dict[s
     ] or [{**about, "converged": False}]
 
 
-def _rows(columns: Sequence[str], records: Sequence[dict[str, Any]]) -> Rows:
-    return Rows.of(columns, ([record.get(name) for name in columns] for record in records))
-
-
 def list_runs(session: Session) -> Rows:
     """Every run, one row for each sex. Runs that failed or did not converge are among them."""
     with session.db.read() as connection:
@@ -74,7 +71,7 @@ def list_runs(session: Session) -> Rows:
             for run in runs.find(connection)
             for fit in _fits(catalogue, connection, run)
         ]
-    return _rows((*_FIT_COLUMNS[:7], "deviance", "bic", "status"), records)
+    return Rows.from_records(records, _LIST_COLUMNS)
 
 
 def run_fits(session: Session, run_id: int | str | Stored) -> Rows:
@@ -85,7 +82,7 @@ def run_fits(session: Session, run_id: int | str | Stored) -> Rows:
 
 
 def _fit_rows(fits: Sequence[dict[str, Any]]) -> Rows:
-    return _rows(_FIT_COLUMNS[4:], [fit for fit in fits if "sex" in fit])
+    return Rows.from_records([fit for fit in fits if "sex" in fit], (*_CELLS, *_STATISTICS))
 
 
 def show_run(session: Session, run_id: int | str | Stored) -> RunDetails[Rows]:
@@ -114,7 +111,7 @@ def show_run(session: Session, run_id: int | str | Stored) -> RunDetails[Rows]:
         "settings": write_recipe(run.plain_source),
         "fits": _fit_rows(fits),
         "notes": Rows(("sex", "note"), notes),
-        "parameters": _rows(("sex", "name", "position", "value", "std_error"), parameters),
+        "parameters": Rows.from_records(parameters, ("sex", "name", "position", "value", "std_error")),
     }
 
 
@@ -140,7 +137,7 @@ def compare_runs(session: Session, *run_ids: int | str | Stored) -> Rows:
         fit["rank"] = 1 + sum(other["sex"] == fit["sex"] and other["bic"] < fit["bic"] for other in ranked)
     if len(ranked) < len(records):
         session.tell("A fit that did not converge, or that has no likelihood, gets no rank.")
-    return _rows(("run_id", "model", "sex", *_STATISTICS, "rank"), records)
+    return Rows.from_records(records, ("run_id", "model", "sex", *_STATISTICS, "rank"))
 
 
 def _remedy(first: Run, second: Run) -> str:

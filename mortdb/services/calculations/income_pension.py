@@ -76,7 +76,7 @@ def income_pension(
         _add_forecast(catalogue, basis, rows, settings)
     if amounts is not None:
         _add_liability(rows, amounts)
-    return Rows.of(rows[0], (row.values() for row in rows))
+    return Rows.from_records(rows)
 
 
 def _fixing_age(born: int, given: int | None) -> int:

@@ -33,6 +33,7 @@ from mortdb.formats.options import ReadOptions
 from mortdb.services import selection
 from mortdb.services.arguments import day
 from mortdb.services.calculations.divisors import CurveGiven, Rate, told_settings
+from mortdb.services.calculations.portfolios import curve_options, portfolio_groups
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
@@ -111,7 +112,8 @@ def interval(
                 "A liability needs its date and its rate. Give --date 2026-12-31 --rate 1.6%, say."
             )
         payments["formula"] = formula or "general"
-    settings, confidence = told_settings(session, options, **payments), LEVEL.read("--level", level)
+    for_curve = options if portfolio is None else curve_options(curve, options)
+    settings, confidence = told_settings(session, for_curve, **payments), LEVEL.read("--level", level)
     catalogue = Catalogue(session)
     forecast = _Forecast(catalogue, catalogue.version(ref).ref, simulation, confidence)
     if portfolio is not None:
@@ -265,7 +267,7 @@ def _by_age(forecast: _Forecast, table: _Table, sexes: list[str], years: range) 
                 if table.measure == "divisor":
                     row = {"sex": sex, "age": age, "months": table.months, **row, **_terms(table.settings)}
                 rows.append(row | _figures(table.measure, figures, forecast.level))
-    return Rows.of(rows[0], (row.values() for row in rows))
+    return Rows.from_records(rows)
 
 
 def _terms(settings: DivisorSettings) -> dict[str, Any]:
@@ -284,13 +286,8 @@ def _liability(
     on: Date,
     settings: DivisorSettings,
 ) -> Rows:
-    from mortdb.formats.portfolio import read_portfolio
-
-    portfolio = read_portfolio(file, options, on=on, date_format=date_format)
-    for note in portfolio.notes:
-        forecast.session.tell(note)
-    forecast.session.warn(portfolio.findings)
-    valued = sorted(claims(portfolio.groups, on, settings.annuity), key=lambda claim: claim.group[:2])
+    groups = portfolio_groups(forecast.session, file, options, on, date_format)
+    valued = sorted(claims(groups, on, settings.annuity), key=lambda claim: claim.group[:2])
     for claim in valued:
         cohort_q(forecast.surface, claim)  # Refuses a member whom the basis does not cover.
     sexes = sorted({claim.group.sex for claim in valued})
@@ -304,7 +301,7 @@ def _liability(
             [*sexes, "total"], np.column_stack([bands.central, *bands.quantiles]), strict=True
         )
     ]
-    return Rows.of(rows[0], (row.values() for row in rows))
+    return Rows.from_records(rows)
 
 
 def _liabilities(valued: list[Claim], sexes: list[str], paths: Paths) -> Array:

@@ -129,7 +129,7 @@ def measures(
             rows.append(row)
             birth_years.update(np.subtract(life.years, life.ages).tolist())
     selection.tell_nearest_decade(catalogue, ref, birth_years)
-    return Rows.of(rows[0], (row.values() for row in rows))
+    return Rows.from_records(rows)
 
 
 def _standardised(

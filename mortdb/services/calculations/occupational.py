@@ -84,7 +84,7 @@ def occupational(
             rows.append(_row(own, case, fitted, exact, amount))
     if any(not 0.01 <= case.rate <= 0.03 for case in cases):
         session.tell("The approximation is fitted to rates of 1-3%, and is poor outside them.")
-    return Rows.of(rows[0], (row.values() for row in rows))
+    return Rows.from_records(rows)
 
 
 def _base(base_rate: Rate | None) -> float:

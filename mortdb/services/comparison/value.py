@@ -19,11 +19,10 @@ from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
 from mortdb.services.arguments import day
 from mortdb.services.calculations.divisors import CurveGiven, Rate, tell_of_capital_value, told_settings
+from mortdb.services.calculations.portfolios import curve_options, portfolio_groups
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import (
-    curve_options,
     interest_text,
-    portfolio_groups,
     require_date_and_rate,
 )
 from mortdb.services.results import Ref

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Generic
 
-import numpy as np
-
 from mortdb._rows import Rows, TableT
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.findings import Finding
@@ -19,7 +17,13 @@ from mortdb.formats.factors import parse_factors
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Readable, Source
 from mortdb.services.data.data_review import tell_findings
-from mortdb.services.data.datasets import dropped_factors, newest_dataset, store_dataset, tell_factors
+from mortdb.services.data.datasets import (
+    dropped_factors,
+    newest_dataset,
+    sex_totals,
+    store_dataset,
+    tell_factors,
+)
 from mortdb.services.results import Stored
 from mortdb.services.session import Session
 from mortdb.storage.datasets import Dataset, fingerprint
@@ -168,11 +172,6 @@ def tell_changes(session: Session, observations: Observations, earlier: Dataset 
 
 def preview(name: str, data: Observations, earlier: Dataset | None) -> Preview[Rows]:
     """Describe observations that are not stored."""
-    totals = (
-        (sex, np.nansum(deaths), np.nansum(exposure), np.isnan(deaths + exposure).sum())
-        for sex in data.sexes
-        for deaths, exposure in [data.counts(sex)]
-    )
     content = fingerprint(data)
     return Preview(
         name,
@@ -182,5 +181,5 @@ def preview(name: str, data: Observations, earlier: Dataset | None) -> Preview[R
         data.age_basis,
         data.weight,
         content,
-        Rows.of(("sex", "deaths", "exposure", "missing_cells"), totals),
+        sex_totals(data),
     )

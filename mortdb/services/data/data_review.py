@@ -39,6 +39,13 @@ def tell_findings(session: Session, observations: Observations, *, flows: bool =
     return findings
 
 
+def in_files(catalogue: Catalogue, ref: str) -> list[Finding]:
+    """What the readers found in a dataset's files, as against what the checks find in its figures."""
+    with catalogue.reading() as connection:
+        stored = load_findings(connection, catalogue.dataset(ref).event_id)
+    return [finding for finding in stored if finding.kind not in checks.KINDS]
+
+
 def check_dataset(
     session: Session, ref: Ref, *, ages: Span | None = None, years: Span | None = None, cells: bool = False
 ) -> Rows:
@@ -50,14 +57,10 @@ def check_dataset(
     """
     catalogue = Catalogue(session)
     data = catalogue.totals(ref)
-    event = catalogue.dataset(ref).event_id
-    with session.db.read() as connection:
-        in_files = [
-            finding for finding in load_findings(connection, event) if finding.kind not in checks.KINDS
-        ]
+    of_files = in_files(catalogue, catalogue.dataset(ref).ref)
     findings = checks.check(data, _span("ages", ages, data.ages, ref), _span("years", years, data.years, ref))
     if cells:
-        session.warn(in_files)
+        session.warn(of_files)
         rows = (
             (finding.kind, finding.sex, age, year, *_figures(data, str(finding.sex), age, year))
             for finding in findings
@@ -66,7 +69,7 @@ def check_dataset(
         return Rows.of(("kind", "sex", "age", "year", "deaths", "exposure"), rows)
     listed = [
         (finding.kind, finding.sex, len(finding.cells), replace(finding, sex=None).text)
-        for finding in (*in_files, *findings)
+        for finding in (*of_files, *findings)
     ]
     return Rows.of(("kind", "sex", "cells", "message"), listed)
 

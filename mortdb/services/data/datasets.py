@@ -14,7 +14,7 @@ from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import InputError
 from mortdb.services.arguments import free_text, new_name
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.results import Ref, Stored
+from mortdb.services.results import Ref, Stored, finding_table
 from mortdb.services.session import Session
 from mortdb.storage import audit, datasets
 from mortdb.storage.arrays import grid_columns
@@ -142,24 +142,25 @@ def show_dataset(session: Session, ref: Ref) -> DatasetDetails[Rows]:
         files = datasets.source_files(connection, dataset.event_id)
         actor, recorded_at = audit.author(connection, dataset.event_id)
         findings = load_findings(connection, dataset.event_id)
-    totals = []
-    for sex in data.sexes:
-        deaths, exposure = data.counts(sex)
-        totals.append((sex, np.nansum(deaths), np.nansum(exposure), np.isnan(deaths + exposure).sum()))
     return {
         **_summary(dataset),
         "open_age": dataset.open_age,
         "imported_by": actor,
         "imported_at": recorded_at,
         "fingerprint": dataset.fingerprint,
-        "totals": Rows.of(("sex", "deaths", "exposure", "missing_cells"), totals),
+        "totals": sex_totals(data),
         "files": Rows.of(("role", "name", "sha256"), files),
         "factors": level_totals(data.split),
-        "findings": Rows.of(
-            ("kind", "sex", "place", "message"),
-            ((finding.kind, finding.sex, finding.place, finding.message) for finding in findings),
-        ),
+        "findings": finding_table(findings),
     }
+
+
+def sex_totals(data: Observations) -> Rows:
+    rows = []
+    for sex in data.sexes:
+        deaths, exposure = data.counts(sex)
+        rows.append((sex, np.nansum(deaths), np.nansum(exposure), np.isnan(deaths + exposure).sum()))
+    return Rows.of(("sex", "deaths", "exposure", "missing_cells"), rows)
 
 
 def level_totals(split: Split | None) -> Rows:

@@ -3,24 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from mortdb.actuarial.data.checks import KINDS, check
+from mortdb.actuarial.data.checks import check
 from mortdb.actuarial.data.observations import Block
 from mortdb.actuarial.data.subset import deaths_read
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.models import MODELS
 from mortdb.actuarial.recipes.recipe import ModelSource, Recipe
 from mortdb.services.catalogue import Catalogue
-from mortdb.storage.findings import load_findings
+from mortdb.services.data.data_review import in_files
 
 # Members join and leave any portfolio, so this says nothing against a version.
 _FLOW = "flow-ratio"
-
-
-def in_files(catalogue: Catalogue, ref: str) -> list[Finding]:
-    """What the readers found in a dataset's files, as against what the checks find in its figures."""
-    with catalogue.reading() as connection:
-        stored = load_findings(connection, catalogue.dataset(ref).event_id)
-    return [finding for finding in stored if finding.kind not in KINDS]
 
 
 def data_findings(catalogue: Catalogue, recipe: Recipe) -> list[Finding]:

@@ -184,7 +184,7 @@ class _Run:
         """Propose the version and withdraw the job's older proposals, in one transaction."""
         catalogue = Catalogue(self.session)
         members, checks = [version], {}
-        if decisions.status(catalogue.history(version.basis), version) == "draft":
+        if catalogue.status(version) == "draft":
             members += self._dependants(catalogue, version)
             checks = {member: checks_of(catalogue, member, self.effective) for member in members}
         with self.session.db.write() as journal:

@@ -148,7 +148,7 @@ def _next_due_at(session: Session, job: Job, outcome: str, attempt: int) -> date
 def _breaches(session: Session) -> list[str]:
     """Every run checks every basis in force, however it went. Each wording is then reported once."""
     with session.db.read() as connection:
-        watched = watch_in_force(Catalogue(replace(session, tell=lambda message: None), connection))
+        watched = watch_in_force(Catalogue(session.silent(), connection))
     return [
         _storable(f"{watch.ref} is {watch.state}: {watch.detail}") for watch in watched if watch.state != "ok"
     ]

@@ -15,7 +15,7 @@ from mortdb.actuarial.terms import Span, overlap, parse_span, span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.output import write_file
 from mortdb.services.catalogue import Catalogue
-from mortdb.services.data.findings import in_files
+from mortdb.services.data.data_review import in_files
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
 from mortdb.storage import audit, datasets

@@ -24,7 +24,7 @@ from mortdb.services.review import report_findings
 from mortdb.services.review.report_subjects import PageTerms, gather, rated_refs
 from mortdb.services.selection import unfolded
 from mortdb.services.session import Session
-from mortdb.storage import decisions, versions
+from mortdb.storage import decisions
 from mortdb.storage.sets import BasisSet
 from mortdb.storage.versions import Version
 
@@ -175,9 +175,7 @@ def _terms(
 def _set_named(catalogue: Catalogue, refs: Sequence[object], as_set: bool) -> BasisSet | None:
     def is_set(ref: object) -> bool:
         name, _ = split_ref(ref)
-        with catalogue.reading() as connection:
-            is_basis = bool(versions.find(connection, basis=name))
-        return isinstance(ref, SetRecord) or (bool(catalogue.sets(name)) and not is_basis)
+        return isinstance(ref, SetRecord) or (bool(catalogue.sets(name)) and not catalogue.is_basis(name))
 
     if not as_set and not any(map(is_set, refs)):
         return None
@@ -186,17 +184,12 @@ def _set_named(catalogue: Catalogue, refs: Sequence[object], as_set: bool) -> Ba
     return catalogue.basis_set(refs[0])
 
 
-def _proposal(catalogue: Catalogue, version: Version) -> decisions.DecisionRow | None:
-    return decisions.last_proposal(catalogue.history(version.basis), version)
-
-
 def _predecessor(catalogue: Catalogue, version: Version) -> str | None:
     """What the version's proposal replaces. For a draft it is the version in force."""
-    history, proposal = catalogue.history(version.basis), _proposal(catalogue, version)
-    if proposal:
-        return decisions.replaced_by(history, proposal)
-    ruling = decisions.in_force(history, catalogue.session.today()).get(version.basis)
-    return ruling.ref if ruling and decisions.status(history, version) != "published" else None
+    if proposal := catalogue.last_proposal(version):
+        return decisions.replaced_by(catalogue.history(version.basis), proposal)
+    ruling = catalogue.ruling(version.basis)
+    return ruling.ref if ruling and catalogue.status(version) != "published" else None
 
 
 def _shared_baseline(catalogue: Catalogue, shown: Sequence[Version]) -> str | None:
@@ -214,7 +207,7 @@ def _versions_review(catalogue: Catalogue, shown: Sequence[Version], asked: _Ask
     if [version.ref for version in shown] == [baseline]:
         catalogue.session.tell(f"{baseline} is not compared with itself.")
         baseline = None
-    proposals = [_proposal(seen, version) for version in shown]
+    proposals = [seen.last_proposal(version) for version in shown]
     dates = {proposal.effective if proposal else None for proposal in proposals}
     start = (dates.pop() if len(dates) == 1 else None) or seen.session.today()
     terms, in_files = _terms(catalogue, rated_refs(catalogue, shown, baseline), start.year, asked)

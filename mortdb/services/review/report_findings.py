@@ -62,7 +62,7 @@ def _of_version(
     """Its findings, and apart from them those that the checks give but its proposal does not hold."""
     checks = proposals.checks_of(seen, version, effective)
     on_inputs = proposals.findings_with(seen, version, together, effective)
-    proposal = decisions.last_proposal(seen.history(version.basis), version)
+    proposal = seen.last_proposal(version)
     if proposal is None:
         return [*checks, *on_inputs], []
     stored = proposals.standing_checks(seen, proposal, ())

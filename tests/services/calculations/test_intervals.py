@@ -3,11 +3,13 @@
 import pytest
 
 from mortdb.errors import InputError
+from mortdb.formats.options import ReadOptions
 from mortdb.services.bases import building
 from mortdb.services.calculations import divisors, intervals, life_tables
 from mortdb.services.calculations.intervals import interval
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import valuation
+from mortdb.services.comparison.value import value
 from tests.support.stochastic import population
 
 QUICK = {"paths": 500}
@@ -133,3 +135,12 @@ def test_what_cannot_be_given_is_refused_with_a_remedy(best, sqlite_site):
         "best@1 --sex unisex": "--male-share",
     }.items():
         assert message in sqlite_site.cli(f"interval {line}", exits=1).err
+
+
+def test_the_reading_flags_are_the_portfolios_as_in_value(best, tmp_path):
+    members, curve = tmp_path / "members.csv", tmp_path / "curve.csv"
+    members.write_text("sex;birth_year;amount\nfemale;1950;1,200\n", encoding="utf-8")
+    curve.write_text("term,rate\n1,0.01\n30,0.02\n", encoding="utf-8")
+    terms = {"portfolio": members, "date": "2026-12-31", "curve": curve, "options": ReadOptions(decimal=",")}
+    total = interval(best, "best@1", **terms, **QUICK).records()[-1]
+    assert total["liability"] == pytest.approx(value(best, "best@1", **terms).liability, rel=1e-12)
