@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, Table, select
 
 from mortdb.actuarial.recipes.recipe import FileSource, Recipe, parse_recipe
-from mortdb.actuarial.tables.makeham import law_parameters
+from mortdb.actuarial.tables.makeham_basis import law_parameters
 from mortdb.errors import InputError
 from mortdb.storage import tables
 from mortdb.storage.bulk import read_object

@@ -10,7 +10,8 @@ import openpyxl
 import pytest
 from python_calamine import CalamineWorkbook
 
-from mortdb.actuarial.recipes.given import given_surface, nearest_notes
+from mortdb.actuarial.recipes.given import nearest_notes
+from mortdb.actuarial.recipes.given_rates import given_surface
 from mortdb.actuarial.settings import read_settings
 from mortdb.errors import InputError, MortdbError
 from mortdb.formats.rates.files import FileSettings, read_rate_file

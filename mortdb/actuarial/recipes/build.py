@@ -105,7 +105,7 @@ def source_surface(source: RecipeSource, inputs: Inputs, fitted: Fitted | None) 
         return surface
     if isinstance(source, BasisSource):
         return inputs.basis(source.basis)
-    from mortdb.actuarial.recipes.given import given_surface
+    from mortdb.actuarial.recipes.given_rates import given_surface
 
     if isinstance(source, ModelSource) or source.content is None:
         raise ValueError("the source has not been fitted or read")

@@ -1,4 +1,4 @@
-"""Rates that were given as figures, not fitted.
+"""Rates that were given as figures, not fitted: their form, and what to tell the user of them.
 
 The content is plain data that a version keeps for good, so that it can be reproduced without its files.
 `{"kind": "makeham", ...}` holds a law's parameters, and `{"kind": "table", ...}` has these keys:
@@ -17,17 +17,13 @@ The content is plain data that a version keeps for good, so that it can be repro
     closing      the settings that carry the table on to age 120
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
-from mortdb.actuarial.closing import ClosingSettings, close
+from mortdb.actuarial.closing import ClosingSettings
 from mortdb.actuarial.settings import read_settings
-from mortdb.actuarial.tables import makeham
-from mortdb.actuarial.tables.rates import Rates, Surface, to_hazard, to_q
-from mortdb.actuarial.terms import LAST_AGE, LAST_YEAR, SEXES, Array, span_text, spans_text
-from mortdb.errors import InputError, at, unknown
+from mortdb.actuarial.tables import makeham_basis
+from mortdb.actuarial.terms import LAST_AGE, SEXES, span_text, spans_text
 
 Content = Mapping[str, Any]
 
@@ -43,27 +39,14 @@ MEASURE_WORDS = {
 }
 
 
-def given_surface(content: Content) -> Surface:
-    """The rates that these figures define, closed to age 120."""
-    if content["kind"] == "makeham":
-        return makeham.law_surface(content)
-    if content["kind"] != "table":
-        raise InputError(unknown("kind of given rates", content["kind"], ("table", "makeham")))
-    surface = {}
-    for sex in _sexes(content):
-        with at(sex):
-            surface[sex] = _table_rates(content, sex)
-    return surface
-
-
 def describe(content: Content) -> list[str]:
     """Say in a few lines what the figures are and how they are completed."""
     if content["kind"] == "makeham":
-        return makeham.describe(content)
-    ages, columns = _ages(content), content["columns"]
+        return makeham_basis.describe(content)
+    ages, columns = table_ages(content), content["columns"]
     lines = [
         f"A table of {MEASURE_WORDS[content['measure'], content['age_basis']]}.",
-        f"Ages {span_text(ages)}, for {' and '.join(_sexes(content))}.",
+        f"Ages {span_text(ages)}, for {' and '.join(table_sexes(content))}.",
     ]
     if "improvement" in content:
         year = content["improvement"]["year"]
@@ -94,7 +77,7 @@ def describe(content: Content) -> list[str]:
 def nearest_notes(content: Content, birth_years: Iterable[int]) -> list[str]:
     """A sentence for those of the birth years that have no figures of their own."""
     if content["kind"] == "makeham":
-        return makeham.nearest_decade_notes(content, birth_years)
+        return makeham_basis.nearest_decade_notes(content, birth_years)
     if content["by"] != "birth-year":
         return []
     given = range(content["columns"][0], content["columns"][-1] + 1)
@@ -110,7 +93,7 @@ def is_benchmark_level(content: Content) -> bool:
     """Whether a table has the shape of Finanstilsynet's level: μ at exact ages 0-110, for women and men."""
     if content["kind"] != "table" or (content["measure"], content["age_basis"]) != ("mu", "year-end"):
         return False
-    return _ages(content) == _BENCHMARK_AGES and "unisex" not in content["rates"]
+    return table_ages(content) == _BENCHMARK_AGES and "unisex" not in content["rates"]
 
 
 def lacks_trend(content: Content) -> str | None:
@@ -126,7 +109,7 @@ def lacks_trend(content: Content) -> str | None:
 
 
 def _describe_closing(content: Content) -> str:
-    ages, closing = _ages(content), read_settings(ClosingSettings, content["closing"])
+    ages, closing = table_ages(content), read_settings(ClosingSettings, content["closing"])
     if content["measure"] == "q" and all(
         column[-1] == 1 for columns in content["rates"].values() for column in columns
     ):
@@ -139,115 +122,10 @@ def _describe_closing(content: Content) -> str:
     return f"Ages {span_text(range(ages.stop, LAST_AGE + 1))} are not in the table, and follow {rule}."
 
 
-def _sexes(content: Content) -> list[str]:
+def table_sexes(content: Content) -> list[str]:
     return [sex for sex in SEXES if sex in content["rates"]]
 
 
-def _ages(content: Content) -> range:
+def table_ages(content: Content) -> range:
     first_column = next(iter(content["rates"].values()))[0]
     return range(content["first_age"], content["first_age"] + len(first_column))
-
-
-def _table_rates(content: Content, sex: str) -> Rates:
-    ages, columns, age_basis = _ages(content), content["columns"], content["age_basis"]
-    figures = np.array(content["rates"][sex], dtype=float).T
-    years = range(columns[0], columns[-1] + 1) if columns else None
-    if columns:
-        figures = _every_year(figures, columns, content)
-    if improvement := content.get("improvement"):
-        improving = range(improvement["year"], max(improvement["year"], LAST_YEAR) + 1)
-        level, falls = figures[:, -1:], 1 - np.array(improvement["rates"][sex], dtype=float)[:, None]
-        improved = level * falls ** np.arange(len(improving))
-        if content["measure"] == "q":
-            # A q of 1 marks the end of the table, which improvements do not move.
-            improved = np.where(level == 1, 1.0, np.minimum(improved, 1))
-        figures = np.hstack([figures[:, :-1], improved])
-        years = range((years or improving).start, improving.stop)
-    closing = read_settings(ClosingSettings, content["closing"])
-    hazard, q = _closed(ages, figures, content["measure"], closing)
-    all_ages = range(ages.start, LAST_AGE + 1)
-    if content["by"] == "birth-year" and years:
-        return _from_cohorts(all_ages, years, _cohort_years(content), hazard, q, age_basis)
-    rates = Rates.from_hazards(all_ages, years, hazard, age_basis)
-    if content.get("first_year") == "whole":
-        rates = rates.with_whole_first_year()
-    width = q.shape[1]
-    period_q = q if age_basis == "last-birthday" else np.where(q == 1, 1.0, rates.q[:, :width])
-    cohort_q = np.where(q == 1, 1.0, rates.cohort_q[:, :width]) if years else period_q
-    return Rates.of(all_ages, years, rates.mu[:, :width], period_q, cohort_q)
-
-
-def _every_year(figures: Array, columns: Sequence[int], content: Content) -> Array:
-    """One column for each year from the first to the last. The given figures stay as they are."""
-    years = np.arange(columns[0], columns[-1] + 1)
-    filled = np.empty((len(figures), len(years)))
-    for row, values in enumerate(figures):
-        known = ~np.isnan(values)
-        places, values = np.array(columns)[known], values[known]
-        before = np.maximum(np.searchsorted(places, years, side="right") - 1, 0)
-        filled[row] = values[before]
-        if content.get("between") == "interpolate":
-            after = np.minimum(before + 1, len(places) - 1)
-            inside = (places[before] < years) & (years < places[after])
-            left, right = before[inside], after[inside]
-            weight = (years[inside] - places[left]) / (places[right] - places[left])
-            filled[row, inside] = _between(values[left], values[right], weight, content["measure"])
-    return filled
-
-
-def _between(left: Array, right: Array, weight: Array, measure: str) -> Array:
-    if measure == "mu":
-        return np.asarray(left ** (1 - weight) * right**weight)
-    certain = (left == 1) | (right == 1)
-    left_hazard, right_hazard = (to_hazard(np.where(certain, 0.0, q)) for q in (left, right))
-    return np.where(certain, left, to_q(_between(left_hazard, right_hazard, weight, "mu")))
-
-
-def _closed(ages: range, figures: Array, measure: str, closing: ClosingSettings) -> tuple[Array, Array]:
-    """Finite hazards to age 120, and the q of the same cells, which is the given one bit for bit."""
-    if measure == "mu":
-        hazard = close(ages, figures, closing)
-        return hazard, to_q(hazard)
-    # A q of 1 has no finite hazard, so μ stays at the level of the age before.
-    hazard = to_hazard(np.where(figures == 1, 0.0, figures))
-    for row in range(1, len(ages)):
-        hazard[row] = np.where(figures[row] == 1, hazard[row - 1], hazard[row])
-    going_on = figures[-1] < 1
-    closed = close(ages, hazard, ClosingSettings(close="constant")).copy()
-    if going_on.any():
-        closed[:, going_on] = close(ages, hazard[:, going_on], closing)
-    q = np.where(going_on, to_q(closed), 1.0)
-    q[: len(ages)] = figures
-    return closed, q
-
-
-def _cohort_years(content: Content) -> range:
-    """The calendar years that a table by birth year reaches."""
-    ages, reached = _ages(content), []
-    for columns in content["rates"].values():
-        for born, column in zip(content["columns"], columns, strict=True):
-            given = [age for age, figure in zip(ages, column, strict=True) if figure is not None]
-            if given:
-                reached += [born + given[0], born + (LAST_AGE if given[-1] == ages[-1] else given[-1])]
-    return range(min(reached), max(*reached, LAST_YEAR) + 1)
-
-
-def _from_cohorts(ages: range, born: range, years: range, hazard: Array, q: Array, age_basis: str) -> Rates:
-    """Lay columns by birth year along the diagonals of the grid of ages and calendar years."""
-
-    def by_year(values: Array, earlier: int = 0) -> Array:
-        cohort = np.array(years) - np.array(ages)[:, None] - earlier
-        return np.take_along_axis(values, np.clip(cohort - born.start, 0, len(born) - 1), axis=1)
-
-    if age_basis == "year-end":
-        rates = Rates.from_hazards(ages, years, by_year(hazard), age_basis)
-        certain = by_year(q) == 1
-        return Rates.of(
-            ages, years, rates.mu, np.where(certain, 1.0, rates.q), np.where(certain, 1.0, rates.cohort_q)
-        )
-    mu = Rates.from_hazards(ages, born, hazard, age_basis).mu[:, : len(born)]
-    # A cohort's year of age straddles New Year, so a calendar year holds half of two cohorts' years.
-    period = to_q((by_year(hazard) + by_year(hazard, earlier=1)) / 2)
-    cohort = by_year(q)
-    same = (cohort == by_year(q, earlier=1)) | (cohort == 1)
-    return Rates.of(ages, years, by_year(mu), np.where(same, cohort, period), cohort)

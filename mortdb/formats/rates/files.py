@@ -13,7 +13,7 @@ from typing import Any
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.given import describe
 from mortdb.actuarial.settings import plain_settings
-from mortdb.actuarial.tables.makeham import remarks
+from mortdb.actuarial.tables.makeham_basis import remarks
 from mortdb.actuarial.terms import span_text
 from mortdb.errors import InputError, at
 from mortdb.formats.exports.profile import read_profile

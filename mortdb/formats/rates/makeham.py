@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from mortdb.actuarial.tables.makeham import law_surface
+from mortdb.actuarial.tables.makeham_basis import law_surface
 from mortdb.actuarial.terms import LAST_AGE, SEXES
 from mortdb.errors import InputError, at
 from mortdb.formats.cells import labels

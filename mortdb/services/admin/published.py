@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from mortdb._resources import SEEDS
 from mortdb.actuarial.recipes.build import evaluate
 from mortdb.actuarial.recipes.recipe import FileSource, Recipe
-from mortdb.actuarial.tables.makeham import remarks, without_remarks
+from mortdb.actuarial.tables.makeham_basis import remarks, without_remarks
 from mortdb.errors import at
 from mortdb.formats.seeds import BasisSeed, Figure, read_bases, read_figures
 from mortdb.services.approval.decisions import record_proposal

@@ -8,7 +8,8 @@ import numpy as np
 
 from mortdb._rows import Rows
 from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, ModelSource
-from mortdb.actuarial.tables.makeham import Makeham, law_parameters, law_rates
+from mortdb.actuarial.tables.makeham import Makeham, law_rates
+from mortdb.actuarial.tables.makeham_basis import law_parameters
 from mortdb.actuarial.tables.rates import Rates
 from mortdb.services.catalogue import Catalogue
 from mortdb.storage import versions

@@ -16,7 +16,7 @@ from mortdb.actuarial.data.subset import Subset, deaths_read
 from mortdb.actuarial.experience.experience import compare_deaths
 from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.recipes.recipe import FileSource, ModelSource
-from mortdb.actuarial.tables.makeham import law_parameters
+from mortdb.actuarial.tables.makeham_basis import law_parameters
 from mortdb.actuarial.tables.rates import Surface
 from mortdb.actuarial.terms import PENSION_AGE, overlap, span_text
 from mortdb.errors import InputError, NotFoundError

@@ -12,7 +12,8 @@ from mortdb.actuarial.recipes.rate_sensitivity import half_a_point_each_way
 from mortdb.actuarial.recipes.recipe import BasisSource, FileSource, Recipe
 from mortdb.actuarial.steps.cohort_makeham import replaced_cohort
 from mortdb.actuarial.steps.step import StepCall
-from mortdb.actuarial.tables.makeham import Makeham, law_parameters
+from mortdb.actuarial.tables.makeham import Makeham
+from mortdb.actuarial.tables.makeham_basis import law_parameters
 from mortdb.errors import FitError, InputError
 from mortdb.reports.step_content import (
     RateEffect,

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from mortdb.actuarial.tables.makeham import Makeham, describe, law_surface, nearest_decade_notes
+from mortdb.actuarial.tables.makeham import Makeham
+from mortdb.actuarial.tables.makeham_basis import describe, law_surface, nearest_decade_notes
 from mortdb.errors import InputError
 
 MAN = {"sex": "male", "a": 0.001, "b": 1e-6, "c": 0.13}

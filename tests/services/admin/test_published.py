@@ -10,7 +10,8 @@ import pytest
 from sqlalchemy import text
 
 from mortdb._resources import SEEDS
-from mortdb.actuarial.tables.makeham import Makeham, law_parameters, law_surface
+from mortdb.actuarial.tables.makeham import Makeham
+from mortdb.actuarial.tables.makeham_basis import law_parameters, law_surface
 from mortdb.errors import InputError
 from mortdb.formats.rates.files import FileSettings, read_rate_file
 from mortdb.formats.seeds import read_bases, read_figures

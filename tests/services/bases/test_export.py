@@ -8,7 +8,7 @@ import pytest
 from pymort import MortXML
 
 from mortdb.actuarial.recipes.build import evaluate
-from mortdb.actuarial.recipes.given import given_surface
+from mortdb.actuarial.recipes.given_rates import given_surface
 from mortdb.errors import InputError
 from mortdb.formats.exports import WRITERS
 from mortdb.formats.exports.extract import Extract

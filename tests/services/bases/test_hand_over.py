@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 from sqlalchemy import text
 
-from mortdb.actuarial.recipes.given import given_surface
+from mortdb.actuarial.recipes.given_rates import given_surface
 from mortdb.errors import InputError
 from mortdb.formats.exports.profile import read_profile
 from mortdb.formats.rates.files import FileSettings, read_rate_file
