@@ -126,7 +126,9 @@ def _style(name: str, values: list[Any]) -> str | None:
         return ",.0f"
     if name in ("e", "cohort_e", "divisor"):
         return ".2f"
-    return ".0f" if all(size.is_integer() for size in sizes) else ".2f" if largest >= 5 else ".4f"
+    if all(size.is_integer() for size in sizes):
+        return ".0f"
+    return ".2f" if largest >= 5 else ".4f"
 
 
 def table_text(rows: Rows) -> str:

@@ -24,9 +24,12 @@ def show_run(session: Session, run_id: int, parameters: bool, form: str) -> None
     """Show a run's settings, statistics and parameters."""
     run = runs.show_run(session, run_id)
     count = len(run["parameters"].rows)
-    too_many = form == "table" and not parameters and count > _MOST_PARAMETERS
-    show(run["parameters"] if parameters else {**run, "parameters": None} if too_many else run, form)
-    if too_many:
+    if parameters:
+        show(run["parameters"], form)
+    elif form != "table" or count <= _MOST_PARAMETERS:
+        show(run, form)
+    else:
+        show({**run, "parameters": None}, form)
         tell(f"For its {count} parameters: mortdb run show {run_id} --parameters")
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
@@ -102,4 +102,7 @@ def fill_down(texts: list[str]) -> list[str]:
     """Repeat a label that is given once for its group. In a column that repeats its labels a gap is a gap."""
     if all(texts) or any(text and text == following for text, following in pairwise(texts)):
         return texts
-    return list(accumulate(texts, lambda above, text: text or above))
+    filled = texts[:1]
+    for text in texts[1:]:
+        filled.append(text or filled[-1])
+    return filled

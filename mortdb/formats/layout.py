@@ -161,7 +161,8 @@ def _body(grid: Grid, header: Header, values: Sequence[Column]) -> tuple[list[in
         for number in range(header.rows.stop, end)
         if grid.rows[number] not in headings and not str(grid.rows[number][0]).startswith("# ")
     ]
-    if body and _has_values(units := grid.rows[body[0]], values) and _is_footnote(units, header, values):
+    units = grid.rows[body[0]] if body else ()
+    if _has_values(units, values) and _is_footnote(units, header, values):
         del body[0]  # A row of units, or the header again in another language.
         values = [_with_unit(column, text_at(units, column.position)) for column in values]
     if not any(_has_values(grid.rows[number], values) for number in body):

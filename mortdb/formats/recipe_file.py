@@ -140,7 +140,8 @@ def _read_values(key: str, value: Any, folder: Path, files: list[SourceFile], fi
             read = read_curve if key == "curve" else read_by_age
             return read(source, options, warn=findings.extend)
         except InputError as error:
-            if "--" not in str(error):
+            suggests_a_flag = "--" in str(error)
+            if not suggests_a_flag:
                 raise
             raise InputError(
                 f'{error} In a recipe, a flag is a key: {{ file = "x.csv", map = {{ Alter = "age" }} }}.'

@@ -1,5 +1,6 @@
 """The charts of a back-test. A model keeps its colour and dash through all of them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -52,13 +53,15 @@ def _keyed(
     """Panels with axes of their own, under a key that may take several lines."""
     names = [_short(name) for name in key]
     across = max(1, 118 // (max(map(len, names)) + 7))
-    top = 0.36 + 0.17 * -(-len(names) // across)
+    top = 0.36 + 0.17 * math.ceil(len(names) / across)
 
     def fill(figure: Figure) -> None:
         draw(panels(figure, count, columns=columns, share=False, top=top))
-        legend(figure, [(Line2D([], [], **own), name) for name, own in zip(names, key.values(), strict=True)])
+        legend(
+            figure, [(Line2D([], [], **style), name) for name, style in zip(names, key.values(), strict=True)]
+        )
 
-    return chart(fill, label, top + 2.3 * -(-count // (columns or count)) - 0.25)
+    return chart(fill, label, top + 2.3 * math.ceil(count / (columns or count)) - 0.25)
 
 
 def _values(rows: Sequence[Record], key: str) -> list[float]:
@@ -67,9 +70,13 @@ def _values(rows: Sequence[Record], key: str) -> list[float]:
 
 def _lines(axes: Axes, rows: Sequence[Record], x: str, y: str, key: Styles) -> None:
     for name, style in key.items():
-        if own := [row for row in rows if row["model"] == name]:
+        if of_model := [row for row in rows if row["model"] == name]:
             axes.plot(
-                _values(own, x), _values(own, y), **style, marker="o" if len(own) == 1 else "", markersize=4
+                _values(of_model, x),
+                _values(of_model, y),
+                **style,
+                marker="o" if len(of_model) == 1 else "",
+                markersize=4,
             )
 
 
@@ -118,7 +125,7 @@ def deaths(scores: Sequence[Record], key: Styles) -> Markup:
         _rule(grid[-1], 1)
         _label(grid[-1], "Actual over expected deaths", _AHEAD, percent, 100)
 
-    return _keyed("Deviance and actual over expected deaths by horizon", key, 1 + counted, draw)
+    return _keyed("Deviance and actual over expected deaths by horizon", key, 2 if counted else 1, draw)
 
 
 def coverage(scores: Sequence[Record], key: Styles, level: float) -> Markup:
@@ -142,12 +149,14 @@ def survivors(rows: Sequence[Record], key: Styles) -> Markup:
 
     def draw(grid: list[Axes]) -> None:
         for sex, alive, ratio in zip(sexes, grid[::2], grid[1::2], strict=True):
-            own = [{**row, "excess": row["ratio"] and row["ratio"] - 1} for row in rows if row["sex"] == sex]
-            _lines(alive, own, "age", "survivors", key)
-            outcome = {row["age"]: row["survivors_observed"] for row in own}
+            of_sex = [
+                {**row, "excess": row["ratio"] and row["ratio"] - 1} for row in rows if row["sex"] == sex
+            ]
+            _lines(alive, of_sex, "age", "survivors", key)
+            outcome = {row["age"]: row["survivors_observed"] for row in of_sex}
             alive.plot(list(outcome), list(outcome.values()), **_OUTCOME)
             _label(alive, f"{PEOPLE[sex]}: share alive", "Age", percent, 100)
-            _lines(ratio, own, "age", "excess", key)
+            _lines(ratio, of_sex, "age", "excess", key)
             _rule(ratio, 0)
             _label(ratio, f"{PEOPLE[sex]}: forecast against outcome", "Age", change, 100)
 
@@ -163,7 +172,7 @@ def forecasts(records: Sequence[Record], comparison: Comparison, key: Styles) ->
         lines[record["model"]].setdefault((record["sex"], record["origin"]), []).append(record)
 
     def outcome(axes: Axes, sex: str) -> None:
-        known = {year: float(both[0]) for (own, year), both in comparison.outcomes.items() if own == sex}
+        known = {year: float(both[0]) for (whose, year), both in comparison.outcomes.items() if whose == sex}
         if known:
             years = range(min(known), max(known) + 1)
             axes.plot(years, [known.get(year, np.nan) for year in years], color=INK, linewidth=1.1)
@@ -172,8 +181,8 @@ def forecasts(records: Sequence[Record], comparison: Comparison, key: Styles) ->
 
     def draw(figure: Figure) -> None:
         grid = panels(figure, len(key), columns=columns, top=0.25, bottom=0.25)
-        for axes, (name, own) in zip(grid, lines.items(), strict=True):
-            for line in own.values():
+        for axes, (name, of_model) in zip(grid, lines.items(), strict=True):
+            for line in of_model.values():
                 years, lifetimes = _values(line, "year"), _values(line, "e")
                 axes.plot(years, lifetimes, color=key[name]["color"], **_FORECAST)
             for sex in comparison.sexes:
@@ -181,4 +190,6 @@ def forecasts(records: Sequence[Record], comparison: Comparison, key: Styles) ->
             axes.set_title(_short(name, 90 // columns))
             axes.margins(y=0.12)
 
-    return chart(draw, "Each forecast of remaining lifetime, and the outcome", 2.9 * -(-len(key) // columns))
+    return chart(
+        draw, "Each forecast of remaining lifetime, and the outcome", 2.9 * math.ceil(len(key) / columns)
+    )

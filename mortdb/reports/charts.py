@@ -1,5 +1,6 @@
 """The charts that set versions beside each other."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -47,8 +48,9 @@ def _styles(review: Review) -> dict[str, dict[str, Any]]:
     styles: dict[str, dict[str, Any]] = {}
     if review.baseline:
         styles[review.baseline] = {"color": MUTED, "linestyle": DASHES[1], "linewidth": 1.2}
+    dashes = [dash for dash in DASHES if dash != DASHES[1]]
     for place, ref in enumerate(others):
-        styles[ref] = {"color": COLOURS[place], "linestyle": (DASHES[0], *DASHES[2:])[place % 3]}
+        styles[ref] = {"color": COLOURS[place], "linestyle": dashes[place % len(dashes)]}
     return styles
 
 
@@ -66,8 +68,8 @@ def rates(review: Review) -> Markup:
     def draw(figure: Figure) -> None:
         for axes, sex in zip(panels(figure, len(review.sexes)), review.sexes, strict=True):
             for column in review.columns:
-                if own := column.rates(sex):
-                    table = own.period(year)
+                if of_sex := column.rates(sex):
+                    table = of_sex.period(year)
                     ages = overlap(table.ages, range(_OLDEST_DRAWN + 1)) or table.ages
                     q = table.q[: len(ages)]
                     axes.plot(ages, np.where(q > 0, q, np.nan), **styles[column.ref])
@@ -94,9 +96,13 @@ def lifetimes(review: Review) -> Markup:
                     low, high = bands.quantiles[[place, -1 - place]]
                     axes.fill_between(years[-len(low) :], low, high, color=colour, linewidth=0)
             for column in review.columns:
-                if own := column.rates(sex):
-                    held = years if own.timeless else range(max(years.start, own.years.start), years.stop)
-                    axes.plot(held, own.e[age - own.ages.start, own.columns(held)], **styles[column.ref])
+                if of_sex := column.rates(sex):
+                    drawn = (
+                        years if of_sex.timeless else range(max(years.start, of_sex.years.start), years.stop)
+                    )
+                    axes.plot(
+                        drawn, of_sex.e[age - of_sex.ages.start, of_sex.columns(drawn)], **styles[column.ref]
+                    )
             axes.axvline(review.terms.year, color=GREY, linewidth=0.6, linestyle=DASHES[2])
             axes.set(title=SEX_NAMES[sex], xlabel="Year", xlim=(years[0], years[-1]))
         figure.axes[0].set_ylabel(f"Remaining years at {age}")
@@ -207,13 +213,13 @@ def liability(diff: Mapping[str, Any]) -> Markup:
         money, share = panels(figure, 2, share=False, left=0.6)
         entries: Entries = []
         for place, sex in enumerate(sexes):
-            own = [group for group in groups if group["sex"] == sex]
-            x = [decades.index(group["birth_decade"]) + (place + 0.5) * width - 0.38 for group in own]
+            of_sex = [group for group in groups if group["sex"] == sex]
+            x = [decades.index(group["birth_decade"]) + (place + 0.5) * width - 0.38 for group in of_sex]
             colour = SEX_STYLES[sex]["color"]
-            money.bar(x, [group["change"] / unit for group in own], width * 0.92, color=colour)
-            share.bar(x, [group["relative"] or 0 for group in own], width * 0.92, color=colour)
+            money.bar(x, [group["change"] / unit for group in of_sex], width * 0.92, color=colour)
+            share.bar(x, [group["relative"] or 0 for group in of_sex], width * 0.92, color=colour)
             entries.append((Patch(color=colour), SEX_NAMES[sex]))
-        every = -(-len(decades) // 7)
+        every = math.ceil(len(decades) / 7)
         for axes, title in ((money, "In millions" if unit > 1 else "In money"), (share, "In per cent")):
             axes.set_xticks(range(0, len(decades), every), [f"{decade}s" for decade in decades[::every]])
             axes.set(title=title, xlabel="Decade of birth")
@@ -234,22 +240,22 @@ def actual_and_expected(review: Review) -> Markup:
         | ({"markerfacecolor": "white"} if ref == review.baseline else {})
         for ref, marker in zip(compared, _MARKERS, strict=False)
     }
-    sexes = sorted({sex for own in compared.values() for sex in own.cells})
+    sexes = sorted({sex for experience in compared.values() for sex in experience.cells})
 
     def draw(figure: Figure) -> None:
         made = panels(figure, 2 * len(sexes), columns=2, share=False, left=0.65)
         for column, by in enumerate(("age", "year")):
             groups = {
-                ref: [row for row in own.ratios(by=("sex", by)) if row.ratio is not None]
-                for ref, own in compared.items()
+                ref: [row for row in experience.ratios(by=("sex", by)) if row.ratio is not None]
+                for ref, experience in compared.items()
             }
             # The points set the scale: a thin group's interval would flatten all the others.
             seen = [1.0, *(row.ratio or 0 for rows in groups.values() for row in rows)]
             reach = [row.upper - (row.ratio or 0) for rows in groups.values() for row in rows if row.upper]
             margin = max(0.04, (max(seen) - min(seen)) * 0.2, float(np.median(reach or [0])))
             for axes, sex in zip(made[column::2], sexes, strict=True):
-                own = {ref: [row for row in rows if row.sex == sex] for ref, rows in groups.items()}
-                _ratios(axes, own, by, styles)
+                of_sex = {ref: [row for row in rows if row.sex == sex] for ref, rows in groups.items()}
+                _ratios(axes, of_sex, by, styles)
                 axes.set_title(f"{SEX_NAMES[sex]}, by {by}")
                 axes.set_ylim(max(min(seen) - margin, 0), max(seen) + margin)
                 axes.yaxis.set_major_formatter(percent_ticks(sign=False))
@@ -267,7 +273,9 @@ def _ratios(
 ) -> None:
     """Each version's points with their intervals, a little apart from the others'."""
     spans = {ref: [getattr(ratio, f"{by}s") for ratio in rows] for ref, rows in ratios.items()}
-    groups = sorted({span for own in spans.values() for span in own}, key=lambda span: span.start)
+    groups = sorted(
+        {span for of_version in spans.values() for span in of_version}, key=lambda span: span.start
+    )
     for place, (ref, rows) in enumerate(ratios.items()):
         x = np.array([groups.index(span) for span in spans[ref]]) + ((place + 0.5) / len(ratios) - 0.5) * 0.55
         middle, low, high = (

@@ -1,6 +1,7 @@
 """The look of every chart, and the way from a matplotlib figure to SVG inside a page."""
 
 import io
+import math
 import re
 import threading
 import warnings
@@ -119,7 +120,7 @@ def panels(
     Fixed margins take half the time of a layout engine. The top one has room for `legend`.
     """
     columns = columns or count
-    rows, height = -(-count // columns), figure.get_figheight()
+    rows, height = math.ceil(count / columns), figure.get_figheight()
     across, down = 0.25 if share else 0.6, 0.75
     grid = figure.add_gridspec(
         rows,
@@ -150,7 +151,7 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist | tuple[Artist, ...], 
     by_column = [entry for column in range(columns) for entry in entries[column::columns]]
     handles, labels = zip(*by_column, strict=True)
     before = figure.get_figheight()
-    figure.set_figheight(before + 0.17 * (-(-len(labels) // columns) - 1))
+    figure.set_figheight(before + 0.17 * (math.ceil(len(labels) / columns) - 1))
     for axes in figure.axes:
         left, bottom, width, height = axes.get_position().bounds
         shrink = before / figure.get_figheight()

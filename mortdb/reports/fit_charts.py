@@ -1,5 +1,6 @@
 """The charts of a model's fit."""
 
+import math
 import re
 from typing import Any
 
@@ -94,12 +95,11 @@ def parameters(view: FitView, ref: str) -> Markup:
                     reach, colour = Z_95 * parameter.std_errors, SEX_STYLES[sex]["color"]
                     low, high = parameter.values - reach, parameter.values + reach
                     axes.fill_between(positions, low, high, color=colour, alpha=0.15, linewidth=0)
-            along = "Age" if positions.max() <= LAST_AGE else "Year of birth" if "gamma" in name else "Year"
-            axes.set(title=_title(name), xlabel=along)
+            axes.set(title=_title(name), xlabel=_along(name, positions.max()))
             axes.locator_params(axis="x", nbins=4 if columns == 3 else 6)
         legend(figure, [(Line2D([], [], **SEX_STYLES[sex]), SEX_NAMES[sex]) for sex in view.cells])
 
-    return chart(draw, f"The fitted parameters, {ref}", 0.2 + 2.05 * -(-len(curves) // columns))
+    return chart(draw, f"The fitted parameters, {ref}", 0.2 + 2.05 * math.ceil(len(curves) / columns))
 
 
 def birth_years(view: FitView, ref: str) -> Markup:
@@ -122,6 +122,12 @@ def birth_years(view: FitView, ref: str) -> Markup:
         legend(figure, [*entries, (Patch(color=BAND), "95 % band")] if view.by_lives else entries)
 
     return chart(draw, f"The effect of each birth year, {ref}", 2.7)
+
+
+def _along(name: str, last_position: int) -> str:
+    if last_position <= LAST_AGE:
+        return "Age"
+    return "Year of birth" if "gamma" in name else "Year"
 
 
 def _title(name: str) -> str:

@@ -238,8 +238,8 @@ class Catalogue:
         given = (run_id.run_id or run_id.ref) if isinstance(run_id, Stored) else run_id
         number = integer().read("The run", given.removeprefix("run ") if isinstance(given, str) else given)
         with self.reading() as connection:
-            if 0 < number < 2**31 and (found := runs.find(connection, number=number)):
-                return found[0]
+            if 0 < number < 2**31 and (numbered := runs.find(connection, number=number)):
+                return numbered[0]
         raise NotFoundError(f"There is no run {number}. See `mortdb run list`.")
 
     def observations(self, ref: object) -> Observations:

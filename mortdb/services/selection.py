@@ -29,7 +29,9 @@ def chosen_sexes(surface: Surface, sex: str | None, male_share: float | None) ->
         raise InputError(
             f"--male-share makes a unisex table, so it does not go with --sex {named}. Drop one."
         )
-    return ["unisex"] if male_share is not None else [named] if named else sorted(surface)
+    if male_share is not None:
+        return ["unisex"]
+    return [named] if named else sorted(surface)
 
 
 def year_span(value: Span, flag: str) -> range:

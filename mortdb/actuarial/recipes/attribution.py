@@ -27,6 +27,7 @@ from mortdb.errors import FitError, InputError
 
 # Between the causes of changes that could only be valued together.
 JOINED = " and "
+ANOTHER_RELEASE = "another release of mortdb"
 # Marks a dataset cut back to some of its years. No dataset's name can hold it.
 _CUT = " in "
 # A rebuilt value this close to the stored one differs by floating point alone.
@@ -180,7 +181,7 @@ def attribute(
     if len(path) != 1:
         again = value_at(first["source"], tuple(first.get("step", ()))) if path else end
         if again is not None and abs(again - start) > _ROUNDING * abs(start):
-            stops.append(("another release of mortdb", again))
+            stops.append((ANOTHER_RELEASE, again))
     causes: list[str] = []
     for place, change in enumerate(path, 1):
         inputs.progress("Attribution", place, len(path))

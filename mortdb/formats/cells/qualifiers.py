@@ -102,7 +102,7 @@ def _per(value: str, factor: float, words: str) -> _Rule:
 
 
 def _frequency(value: str, payments: float, adjectives: str, period: str, prefix: str) -> _Rule:
-    each = rf"\b(?:{adjectives})\b|{_EACH}(?:{period})\b"
+    per_period = rf"\b(?:{adjectives})\b|{_EACH}(?:{period})\b"
     compound = rf"\b(?:{prefix})(?:alders?|tjanste)?{_MONEY}"
     # A "monthly pension report" comes every month, whatever its figures are.
     not_a_paper = r"(?!\w* ?(?:report|extract|file|run\b|rapport|uttag|udtraek))"
@@ -110,9 +110,9 @@ def _frequency(value: str, payments: float, adjectives: str, period: str, prefix
         rf"\b(?:{adjectives}) (?:[\w-]+ )?\w*{_MONEY}{not_a_paper}|{compound}"
         rf"|(?:{_MONEY}|\b(?:figures|values)\b)\w*[ ,:(]*"
         r"(?:(?:are|is|ar|er|paid|payable|given|shown|anges|angivet|in|i) )*"
-        rf"(?:{_MONEY}\w* ?)?(?:{each}){not_a_paper}"
+        rf"(?:{_MONEY}\w* ?)?(?:{per_period}){not_a_paper}"
     )
-    return _Rule(Qualifier(Qualifies.FREQUENCY, value, payments), rf"{each}|{compound}", in_title)
+    return _Rule(Qualifier(Qualifies.FREQUENCY, value, payments), rf"{per_period}|{compound}", in_title)
 
 
 def _word(kind: Qualifies, value: str, in_header: str, in_title: str | None = None) -> _Rule:

@@ -79,9 +79,9 @@ def _full_years(table: Table, measure: str) -> Table:
     parts = defaultdict(set)
     for period in periods.values():
         parts[period.year].add(period.part)
-    if all(held == {""} for held in parts.values()):
+    if all(of_year == {""} for of_year in parts.values()):
         return table
-    full = {year for year, held in parts.items() if held in _FULL_YEARS}
+    full = {year for year, of_year in parts.items() if of_year in _FULL_YEARS}
     if measure != "deaths" or not full:
         raise InputError(
             f"{table.name} has {listed(label for label, period in periods.items() if period.part)}, "

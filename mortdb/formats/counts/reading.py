@@ -143,8 +143,10 @@ def _sheets(role: str, source: Source, options: ReadOptions) -> list[_Sheet]:
     """
     is_open_choice = options.sheet is None and workbook.is_workbook(source.data)
     names = workbook.sheets_with_figures(source) if is_open_choice else []
+    if len(names) < 2:
+        return [_Sheet(role, None, source)]
     sheets = []
-    for name in names if len(names) > 1 else ():
+    for name in names:
         parts, rest = heading_labels(name, options)
         measure = labels.parse_header(parts.get("measure", ""), labels.MEASURES, options)
         sex = labels.meaning(parts.get("sex", ""), labels.parse_sex, options)

@@ -68,8 +68,8 @@ def stated_day(text: str) -> str | None:
 
 
 def _only(patterns: dict[str, str], text: str) -> str | None:
-    found = [name for name, pattern in patterns.items() if re.search(pattern, fold(text))]
-    return found[0] if len(found) == 1 else None
+    names = [name for name, pattern in patterns.items() if re.search(pattern, fold(text))]
+    return names[0] if len(names) == 1 else None
 
 
 def population_date(table: Table, given: str | None) -> str:
@@ -84,9 +84,10 @@ def population_date(table: Table, given: str | None) -> str:
         )
     stated = "1-january" if table.format in ("hmd", "statbank") else _only(_DAYS, heading)
     days = {period.part for label in table.dimension("year").labels if (period := labels.parse_period(label))}
-    stated = {frozenset({"01-01"}): "1-january", frozenset({"12-31"}): "31-december"}.get(
-        frozenset(days), stated
-    )
+    if days == {"01-01"}:
+        stated = "1-january"
+    elif days == {"12-31"}:
+        stated = "31-december"
     if given and stated and given != stated:
         raise InputError(f"{table.name} is counted on {stated}, not {given}. Leave out --population-date.")
     if date := given or stated or _likely_date(table):

@@ -57,9 +57,15 @@ def _labels(value: Any) -> dict[str, str | int]:
     return {key: label.strip() if isinstance(label, str) else label for key, label in value.items()}
 
 
+def _separator(value: Any) -> str:
+    if value not in (",", ";", "|", "\t"):
+        raise ValueError
+    return str(value)
+
+
 _HEADERS = Kind('a table of headers, such as { age = "AGE" }', _labels)
 _CODES = Kind('a table of codes, such as { male = 1, female = 2 } or { male = "M", female = "K" }', _labels)
-_SEPARATOR = Kind('",", ";", "|" or "\\t"', lambda value: ",;|\t"[list(",;|\t").index(value)])
+_SEPARATOR = Kind('",", ";", "|" or "\\t"', _separator)
 _KEYS = Kind(
     f'a list such as ["sex", "age", "year"], from {", ".join(AXES + TRACE_KEYS)}',
     list_of(one_of(*AXES, *TRACE_KEYS)).convert,

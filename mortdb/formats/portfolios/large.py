@@ -95,7 +95,9 @@ class ArrowColumn(PortfolioColumn):
 
 def delimited_columns(name: str, body: bytes, separator: str, width: int) -> list[PortfolioColumn] | None:
     """The columns of UTF-8 lines that are one whole row each, and None for any other text."""
-    lines = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n"))) + (not body.endswith(b"\n"))
+    lines = int(np.count_nonzero(np.frombuffer(body, np.uint8) == ord("\n")))
+    if not body.endswith(b"\n"):
+        lines += 1
     limits.check_cells(name, lines * width)
     # Arrow would not see a quotation that follows a space.
     if b"\0" in body or (

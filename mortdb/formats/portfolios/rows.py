@@ -187,7 +187,8 @@ def _read_large(source: Source, options: ReadOptions) -> PortfolioRows | None:
     if columns is None:
         return None
     # An empty row or a repeated header shows in any column that is never empty.
-    key = min(table.positions.values(), key=lambda position: position == table.positions["amount"])
+    amount = table.positions["amount"]
+    key = next((position for position in table.positions.values() if position != amount), amount)
     codes = columns[key].coded.codes
     kept = np.ones(len(codes), dtype=bool)
     for row in np.flatnonzero(columns[key].where(lambda cell: cell in ("", table.header[key]))).tolist():

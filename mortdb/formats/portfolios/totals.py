@@ -39,9 +39,8 @@ def find_totals(rows: PortfolioRows, others: Sequence[int], decimal: str | None)
     if all(totals[row] for row in doubtful):
         return totals
     amounts = rows.numbers("amount", decimal)
-    cohorts = np.unique(np.column_stack([key.coded.codes for key in keys]), axis=0, return_inverse=True)[
-        1
-    ].ravel()
+    codes = np.column_stack([key.coded.codes for key in keys])
+    cohorts = np.unique(codes, axis=0, return_inverse=True)[1].ravel()
     parts = amounts.copy()
     parts[list(doubtful)] = 0
     sums = np.bincount(cohorts, parts)

@@ -79,7 +79,8 @@ def as_export(table: FacTable) -> Grid:
     if "SEX" in header:
         position = header.index("SEX")
         for row in body:
-            row[position : position + 1] = [SEX_OF_CODE.get(str(c), c) for c in row[position : position + 1]]
+            if position < len(row):
+                row[position] = SEX_OF_CODE.get(str(row[position]), row[position])
     stated: dict[str, Cell] = {}
     if figures := table.measure_and_unit:
         measure, unit = figures

@@ -156,10 +156,10 @@ def _changes_rates(qualifier: Qualifier) -> bool:
 
 
 def read_improvements(table: Table, settings: FileSettings) -> Figures:
-    found = table.labels_of("measure")
-    if len(found) > 1:
+    headers = table.labels_of("measure")
+    if len(headers) > 1:
         raise InputError(
-            f"{table.name} has the columns {listed(found)}. Keep the improvements only, or pass over the "
+            f"{table.name} has the columns {listed(headers)}. Keep the improvements only, or pass over the "
             'others with --map "HEADER=ignore".'
         )
     located = locate(one_population(table), FileSettings(), "", EVERY_SEX)
@@ -189,35 +189,35 @@ def _rate_column(table: Table, settings: FileSettings) -> tuple[Table, words.Mea
     named = {label: meaning for label, meaning in meanings.items() if meaning}
     wanted = settings.measure or ("q" if words.Q in named.values() else "mu")
     if named:
-        found = [label for label, meaning in named.items() if meaning.name == wanted]
-        if not found:
+        candidates = [label for label, meaning in named.items() if meaning.name == wanted]
+        if not candidates:
             raise InputError(
                 f"{table.name} has {listed(named)}, which is not {wanted}. Leave out --measure, or correct "
                 f"the header with --map {argument(f'{next(iter(named))}={wanted}')}."
             )
     else:
-        found = [
+        candidates = [
             label for label in meanings if labels.parse_header(label, labels.MEASURES) in (None, "value")
         ]
-        if not found:
+        if not candidates:
             raise InputError(
                 f"{table.name} has {listed(meanings)}, which are counts and not rates. Read counts with "
                 "`mortdb data import`."
             )
-    cohorts = [label for label in found if words.heads_cohorts(label)]
-    if 0 < len(cohorts) < len(found):
+    cohorts = [label for label in candidates if words.heads_cohorts(label)]
+    if 0 < len(cohorts) < len(candidates):
         # The views have cohort_q beside the period's q, and each must be laid out its own way.
         by = settings.by or ("birth-year" if settings.born else "year")
-        found = [label for label in found if (label in cohorts) == (by == "birth-year")]
+        candidates = [label for label in candidates if (label in cohorts) == (by == "birth-year")]
         kind = Dimension.of("table", [TABLES[by]] * len(table))
         table = replace(table, dimensions={**table.dimensions, "table": kind})
-    table = _noting_unread(table, [label for label in meanings if label not in found])
-    stated = meanings[found[0]] or words.measure(table.title)
-    if (by_sex := shapes.x_and_y_as_sexes(table, found)) is not None:
+    table = _noting_unread(table, [label for label in meanings if label not in candidates])
+    stated = meanings[candidates[0]] or words.measure(table.title)
+    if (by_sex := shapes.x_and_y_as_sexes(table, candidates)) is not None:
         return by_sex, stated
-    if len(found) > 1:
-        raise InputError(_several_columns(table, found))
-    return table.where(dimension.has(found)), stated
+    if len(candidates) > 1:
+        raise InputError(_several_columns(table, candidates))
+    return table.where(dimension.has(candidates)), stated
 
 
 def _noting_unread(table: Table, unread: Sequence[str]) -> Table:
@@ -255,7 +255,9 @@ def _several_columns(table: Table, headers: Sequence[str]) -> str:
 
 def _measure(table: Table, stated: words.Measure | None, settings: FileSettings) -> tuple[str, str]:
     """The measure and the shape of its cells."""
-    name = settings.measure or (stated.name if stated else "mu" if settings.improvement else None)
+    name = settings.measure or (stated.name if stated else None)
+    if name is None and settings.improvement:
+        name = "mu"
     if name is None:
         raise InputError(
             f"{table.name} does not say whether its figures are probabilities of dying or forces of "

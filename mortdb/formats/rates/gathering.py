@@ -35,8 +35,8 @@ class Located:
 
 def only_label(table: Table, name: str) -> str:
     """The label of a dimension that has just one; otherwise empty."""
-    found = table.labels_of(name)
-    return found[0] if len(found) == 1 else ""
+    texts = table.labels_of(name)
+    return texts[0] if len(texts) == 1 else ""
 
 
 def spans_as_years(table: Table) -> Table:
@@ -176,11 +176,11 @@ def _sexes(table: Table, given: str | None, default: str | None) -> tuple[Table,
             return table, [default] * len(table)
         sex, remarks = file_sex(table.name, table.title, given)
         return replace(table, remarks=(*table.remarks, *remarks)), [sex] * len(table)
-    found = table.sexes()
-    sexes = ["unisex" if sex == labels.TOTAL else sex for sex in found]
+    as_read = table.sexes()
+    sexes = ["unisex" if sex == labels.TOTAL else sex for sex in as_read]
     if given and given not in sexes:
         raise InputError(f"{table.name} has no rates for {given}. It has {listed(sorted(set(sexes)))}.")
-    if labels.TOTAL in found and given in (None, "unisex"):
+    if labels.TOTAL in as_read and given in (None, "unisex"):
         table = table.remark("the rates of both sexes together are unisex")
     if not given:
         return table, sexes

@@ -57,7 +57,8 @@ def _table(grid: Grid, numbers: range) -> soa.SoaTable:
                     "the file again."
                 )
             for position, column in enumerate(columns, 1):
-                yield (cell_text(row[0]), column)[: len(axes)], cell_at(row, position)
+                down = cell_text(row[0])
+                yield (down, column) if len(axes) == 2 else (down,), cell_at(row, position)
 
     description, scaling = (" ".join(_field(about, key)) for key in ("table description", "scaling factor"))
     return soa.SoaTable(description, axes, scaling, figures)

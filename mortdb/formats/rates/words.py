@@ -70,8 +70,8 @@ _DECADE = re.compile(r"(1[89]|20)?([0-9]0) ?-? ?(?:'?s|tal(?:et)?|'?erne|arene)"
 
 def measure(text: str) -> Measure | None:
     """The one measure that a header or title names."""
-    found = [each for each, pattern in _MEASURES.items() if re.search(pattern, fold(text))]
-    return found[0] if len({each.name for each in found}) == 1 else None
+    named = [candidate for candidate, pattern in _MEASURES.items() if re.search(pattern, fold(text))]
+    return named[0] if len({candidate.name for candidate in named}) == 1 else None
 
 
 def units(text: str) -> list[str]:
@@ -86,13 +86,13 @@ def sex(title: str) -> str | None:
     if re.search(r"1x1\),? total\b|both sexes|(?:bada|bagge) konen|begge (?:kon|kjonn)", folded):
         return "unisex"
     # In the Nordic languages "men" is "but" and "man" is "one", so they count only where set apart.
-    found = {
+    sexes = {
         labels.parse_sex(match[0])
         for match in re.finditer(r"[^\W\d]{3,}", folded)
         if match[0] not in ("men", "man")
         or not re.match(r" (?!and\b|och\b|og\b)[a-z]", folded[match.end() :])
     } - {None, labels.TOTAL}
-    return found.pop() if len(found) == 1 else None
+    return sexes.pop() if len(sexes) == 1 else None
 
 
 def is_blend(title: str) -> bool:

@@ -53,7 +53,8 @@ def read_identities(texts: pa.Array, entry: Days, today: date) -> Identities:
     entered = np.minimum(entry, day_number(date(MEMBER_YEARS[-1], 12, 31)))
     latest = np.where(plus, np.minimum(entered, day_number(date(today.year - 100, 12, 31))), entered)
     year = _year_of(latest) - (_year_of(latest) - written_year) % 100
-    year = np.where(has_century, written_year, year - 100 * (_day_numbers(year, month, day) > latest))
+    year = np.where(_day_numbers(year, month, day) > latest, year - 100, year)
+    year = np.where(has_century, written_year, year)
     birth = _day_numbers(year, month, day)
 
     is_checked, is_day = _passes_luhn(number), _is_day(year, month, day)

@@ -106,11 +106,8 @@ def _main_row(grid: Grid, options: ReadOptions) -> int:
     named = [number for number in range(len(rows)) if names(number)]
     wide = [number for number, span in enumerate(spans) if len(span) > 1 and span[-1] >= end]
     number = (named or wide)[0]
-    if (
-        not named
-        and is_number(cell := rows[number][spans[number][-1]])
-        and not labels.parse_year(cell_text(cell))
-    ):
+    cell = rows[number][spans[number][-1]]
+    if not named and is_number(cell) and not labels.parse_year(cell_text(cell)):
         raise InputError(
             f"{grid.place(number)}: the figures start with no header above them. "
             "Add a row that names the columns, such as year, sex, age, deaths, exposure."
@@ -173,8 +170,8 @@ def split_header(header: str, options: ReadOptions) -> dict[str, str]:
         return {"sex": header}
     parts, rest = {}, labels.fold(header)
     for name, pattern in (("year", _YEAR_IN_TEXT), ("age", _AGE_IN_TEXT)):
-        if len(found := pattern.findall(rest)) == 1:
-            parts[name], rest = found[0], pattern.sub(" ", rest)
+        if len(mentions := pattern.findall(rest)) == 1:
+            parts[name], rest = mentions[0], pattern.sub(" ", rest)
     words = [word for word in re.split(r"[\s,.()]+", rest) if word]
     sexes = [word for word in words if word != "t" and labels.meaning(word, labels.parse_sex, options)]
     if len(sexes) == 1:

@@ -72,10 +72,10 @@ def _table(source: Source, options: ReadOptions, dataset: dict[str, Any]) -> Tab
     about = [described[name] for name in shape["id"]]
     moments = [
         f"Reference time: {moment}"
-        for each in about
-        for moment in (each.get("extension", {}).get("refperiod") or {}).values()
+        for part in about
+        for moment in (part.get("extension", {}).get("refperiod") or {}).values()
     ]
-    notes = [str(note) for each in (dataset, *about) for note in each.get("note") or ()]
+    notes = [str(note) for part in (dataset, *about) for note in part.get("note") or ()]
     return Table(
         source,
         "json-stat",

@@ -113,7 +113,7 @@ class Table:
     def place(self, value: int, *, column: bool = True) -> str:
         """Where a value stands, for a message: `deaths.csv, line 214, column "2019"`."""
         if self.lines is None:
-            where = (quoted(each.labels[each.index[value]]) for each in self.dimensions.values())
+            where = (quoted(axis.labels[axis.index[value]]) for axis in self.dimensions.values())
             return f"{self.name}, at {', '.join(where)}"
         line = f"{self.name}, line {self.lines[value]}"
         if not column or self.columns is None:
@@ -206,11 +206,11 @@ class Table:
 
     def dimension(self, name: str) -> Dimension:
         if name not in self.dimensions:
-            found = [each.header for key, each in self.dimensions.items() if key != "measure"]
-            found += self.labels_of("measure")
+            headers = [axis.header for key, axis in self.dimensions.items() if key != "measure"]
+            headers += self.labels_of("measure")
             raise InputError(
                 f"{self.name} has no {name.replace('_', ' ')}; "
-                f"it has {labels.listed(filter(None, found), 12)}. "
+                f"it has {labels.listed(filter(None, headers), 12)}. "
                 f'Add that column, or name it with --map "HEADER={name}".'
             )
         return self.dimensions[name]
@@ -272,15 +272,17 @@ def keys(dimensions: Sequence[Dimension], values: int) -> Index:
     return numbers
 
 
-def name_dimensions(found: Iterable[Dimension], source: Source, options: ReadOptions) -> dict[str, Dimension]:
+def name_dimensions(
+    dimensions: Iterable[Dimension], source: Source, options: ReadOptions
+) -> dict[str, Dimension]:
     """Key each dimension by its meaning, or else by its header."""
-    meanings = [(_meaning(dimension, options), dimension) for dimension in found]
+    meanings = [(_meaning(dimension, options), dimension) for dimension in dimensions]
     if sum(name == "measure" for name, _ in meanings) > 1:
         # One column names the measure, and the other is merely headed "value".
         meanings = [
-            (name, each)
-            for name, each in meanings
-            if name != "measure" or len(each.labels) > 1 or _measures(each, options) != {"value"}
+            (name, axis)
+            for name, axis in meanings
+            if name != "measure" or len(axis.labels) > 1 or _measures(axis, options) != {"value"}
         ]
     has_several_years = sum(name == "year" for name, _ in meanings) > 1
     named: dict[str, Dimension] = {}

@@ -167,7 +167,7 @@ def parse_base_url(text: str) -> httpx.URL:
 
 def printable(text: str, longest: int = 200) -> str:
     """A server's words, made safe for one line of a terminal."""
-    line = " ".join("".join(each if each.isprintable() else " " for each in text).split())
+    line = " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
     return line if len(line) <= longest else f"{line[:longest]}..."
 
 

@@ -22,18 +22,19 @@ def fetch_counts(
     """Fetch the years that `choose_years` picks among those with deaths and a count at both ends."""
     tables = {measure: _by_year(office, measure, age_basis) for measure in ("deaths", "population")}
     # The count that ends a year is labelled with that year on 31 December, and with the next on 1 January.
-    shift = int(office.population_date == "1-january")
+    shift = 1 if office.population_date == "1-january" else 0
     counted = {year - shift for year in tables["population"]}
-    held = sorted(year for year in tables["deaths"] if {year - 1, year} <= counted)
-    if not held:
+    complete = sorted(year for year in tables["deaths"] if {year - 1, year} <= counted)
+    if not complete:
         raise FetchError("The tables of deaths and of population have no year in common. Check --base-url.")
-    years = choose_years(range(held[0], held[-1] + 1))
-    if absent := set(years) - set(held):
+    years = choose_years(range(complete[0], complete[-1] + 1))
+    if absent := set(years) - set(complete):
         raise InputError(
             f"The service lacks deaths or population for {spans_text(absent)}. "
-            f"Choose --years within {spans_text(held)}."
+            f"Choose --years within {spans_text(complete)}."
         )
-    if years[-1] == held[-1] and len(ends := {max(tables["deaths"]), max(counted)}) > 1:
+    ends = {max(tables["deaths"]), max(counted)}
+    if years[-1] == complete[-1] and len(ends) > 1:
         tell(
             f"The deaths end in {max(tables['deaths'])} and the population at the end of {max(counted)}, "
             f"so the dataset ends in {min(ends)}."
@@ -62,7 +63,7 @@ def fetch_counts(
 
 def _by_year(office: Office, measure: str, age_basis: str) -> Mapping[int, Description]:
     """The table to take each year from. Where two have a year, the older one's figures have no noise."""
-    found: dict[int, Description] = {}
+    tables: dict[int, Description] = {}
     for description in office.tables(measure, age_basis):
-        found = dict.fromkeys(description.years, description) | found
-    return found
+        tables = dict.fromkeys(description.years, description) | tables
+    return tables

@@ -80,7 +80,7 @@ class Description:
             self.variable("age").code: list(self.ages.values()),
         }
         others = (variable for variable in self.variables if variable.code not in chosen)
-        return chosen | {each.code: codes for each in others if (codes := self._whole(each, measure))}
+        return chosen | {other.code: codes for other in others if (codes := self._whole(other, measure))}
 
     def _whole(self, variable: Variable, measure: str) -> list[str]:
         """The codes that add up to everybody, or none where the service is left to add them."""
@@ -181,15 +181,15 @@ def fetch_table(office: Office, description: Description, measure: str, years: S
     totals: dict[tuple[str, ...], float] = {}
     for codes, value in figures(office, description.table, description.selection(measure, years)).items():
         totals[codes[:3]] = totals.get(codes[:3], 0.0) + value
-    lines, held = [f"year,sex,age,{measure}"], set()
+    lines, with_figures = [f"year,sex,age,{measure}"], set()
     for year, (sex, sex_code), (age, age_code) in product(
         years, description.sexes.items(), description.ages.items()
     ):
         value = totals[description.years[year], sex_code, age_code]
         lines.append(f"{year},{sex},{age},{'..' if math.isnan(value) else repr(value)}")
         if value > 0:
-            held.add((year, sex))
-    if empty := {year for year, sex in product(years, description.sexes) if (year, sex) not in held}:
+            with_figures.add((year, sex))
+    if empty := {year for year, sex in product(years, description.sexes) if (year, sex) not in with_figures}:
         raise FetchError(
             f"The table {description.table} gave no figures for women or for men in {spans_text(empty)}. "
             "Fetch it again later, or leave that out with --years."

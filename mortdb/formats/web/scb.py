@@ -90,7 +90,7 @@ class _PxWeb(ABC):
             if len(dataset["value"]) != math.prod(dataset["size"]):
                 raise ValueError
             read = jsonstat.read(Source(table, content), ReadOptions())
-            codes = [[each.codes[each.labels[at]] for at in each.index] for each in read.dimensions.values()]
+            codes = [[axis.codes[axis.labels[at]] for at in axis.index] for axis in read.dimensions.values()]
             rows = list(zip(zip(*codes, strict=True), read.numbers().tolist(), strict=True))
             variables = [str(code) for code, _ in zip(dataset["id"], codes, strict=True)]
             return Answer(variables, rows, str(dataset.get("updated")))
@@ -178,11 +178,11 @@ class _Version1(_PxWeb):
             about = as_json(self.client.call(table))
             variables = [
                 Variable(
-                    str(each["code"]),
-                    dict(zip(map(str, each["values"]), map(str, each["valueTexts"]), strict=True)),
-                    each.get("elimination") is True,
+                    str(variable["code"]),
+                    dict(zip(map(str, variable["values"]), map(str, variable["valueTexts"]), strict=True)),
+                    variable.get("elimination") is True,
                 )
-                for each in about["variables"]
+                for variable in about["variables"]
             ]
             return Description(table, str(about.get("title", "")), variables)
 

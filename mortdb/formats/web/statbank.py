@@ -35,11 +35,11 @@ class _Statbank:
             about = as_json(self.client.call(path, {"lang": "en", "format": "JSON"}))
             variables = [
                 Variable(
-                    str(each["id"]),
-                    {str(value["id"]): str(value["text"]) for value in each["values"]},
-                    each.get("elimination") is True,
+                    str(variable["id"]),
+                    {str(value["id"]): str(value["text"]) for value in variable["values"]},
+                    variable.get("elimination") is True,
                 )
-                for each in about["variables"]
+                for variable in about["variables"]
             ]
             description = Description(table, str(about.get("text", "")), variables)
         yield description
@@ -48,7 +48,7 @@ class _Statbank:
         # Not BULK: it leaves out rows of zeros, so an answer that was cut short would look complete.
         path = f"data/{table}/CSV"
         query = {"lang": "en", "valuePresentation": "Code", "delimiter": "Semicolon"}
-        content = self.client.call(path, query | {code: ",".join(each) for code, each in selection.items()})
+        content = self.client.call(path, query | {code: ",".join(codes) for code, codes in selection.items()})
         with understood(self.client, path):
             header, *rows = read_grid(Source(table, content), ReadOptions(separator=";")).rows
             # Without its line end, the last figure may have lost digits.

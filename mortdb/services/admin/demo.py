@@ -115,7 +115,7 @@ def _pensions_paid(sex: str, pensioners: list[Array]) -> list[str]:
 
 def _dates(times: Array) -> np.ndarray:
     new_year = (times.astype(int) - 1970).astype("datetime64[Y]")
-    return np.datetime_as_string(new_year + (times % 1 * 365).astype("timedelta64[D]"))
+    return np.asarray(np.datetime_as_string(new_year + (times % 1 * 365).astype("timedelta64[D]")))
 
 
 def _write(name: str, header: str, lines: list[str]) -> None:

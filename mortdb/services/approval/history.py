@@ -143,7 +143,7 @@ def version_record(catalogue: Catalogue, ref: Ref) -> VersionRecord[Rows]:
             "retires": version.retires,
             "sexes": None if version.retires else ", ".join(catalogue.surface(ref)),
             "ages": None if version.retires else span_text(version.ages),
-            "years": None if version.retires else "all" if version.timeless else f"from {version.first_year}",
+            "years": _years(version),
             "run_id": run[0].number if run else None,
             "drafted_by": drafter,
             "drafted_at": drafted_at,
@@ -157,6 +157,12 @@ def version_record(catalogue: Catalogue, ref: Ref) -> VersionRecord[Rows]:
             "notes": versions.load_notes(connection, version.event_id, catalogue.last_event),
             "decisions": Rows(_DECISION_COLUMNS, [_decision_cells(row) for row in decided]),
         }
+
+
+def _years(version: Version) -> str | None:
+    if version.retires:
+        return None
+    return "all" if version.timeless else f"from {version.first_year}"
 
 
 def _recipe(catalogue: Catalogue, version: Version) -> tuple[dict[str, Any], list[str]]:

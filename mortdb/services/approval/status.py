@@ -103,7 +103,7 @@ def _rules(history: list[DecisionRow], approval: DecisionRow, on: date) -> bool:
     applying = [
         row for start, row in decisions.approvals(history) if row.basis == approval.basis and start <= on
     ]
-    return applying[-1:] == [approval]
+    return bool(applying) and applying[-1] == approval
 
 
 def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[str, Finding]]:

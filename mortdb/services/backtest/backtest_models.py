@@ -40,7 +40,7 @@ def candidates(
             by_name[name] = _candidate(catalogue, name, what, attached, data, shared, taken)
         except MortdbError as error:
             # The recipe's reader may have named it already.
-            with at("" if str(error).startswith(f"{name}: ") else name):
+            with at("" if error.place == name else name):
                 raise
     if unused := shared.keys() - taken - {"ages", "years", "sex"}:
         key = min(unused)

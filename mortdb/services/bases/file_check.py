@@ -174,13 +174,12 @@ def _check(catalogue: Catalogue, file: ReadBack) -> _Outcome:
     if not outcome.count:
         outcome.sentences += _agreeing(catalogue, file, blocks, outcome)
         return outcome
-    how = (
-        "names"
-        if named
-        else "is nearest to"
-        if is_near or equal
-        else "is no version here. It is compared with"
-    )
+    if named:
+        how = "names"
+    elif is_near or equal:
+        how = "is nearest to"
+    else:
+        how = "is no version here. It is compared with"
     outcome.sentences.append(f"{file.name} {how} {nearest.ref}, {_standing(catalogue, nearest)}.")
     if counts[nearest]:
         outcome.sentences.append(f"Figures that differ: {counts[nearest]:,} of {outcome.figures:,}.")

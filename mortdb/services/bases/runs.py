@@ -123,15 +123,15 @@ def compare_runs(session: Session, *run_ids: int | str | Stored) -> Rows:
         if len(chosen) < 2:
             raise InputError("A comparison needs two or more different runs. See `mortdb run list`.")
         fits = [_fits(catalogue, connection, run) for run in chosen]
-    for run, own in zip(chosen, fits, strict=True):
+    for run, of_run in zip(chosen, fits, strict=True):
         if run.status == "failed":
             raise InputError(f"Run {run.number} failed, so it has no statistics. Leave it out.")
-        if [(f["sex"], f["cells_key"]) for f in own] != [(f["sex"], f["cells_key"]) for f in fits[0]]:
-            raise InputError(
-                f"Runs on different cells cannot be ranked: {_cells_text(fits[0])}, but {_cells_text(own)}. "
-                + _remedy(chosen[0], run)
-            )
-    records = sorted((fit for own in fits for fit in own), key=lambda fit: (fit["sex"], fit["bic"] or 0))
+        if [(f["sex"], f["cells_key"]) for f in of_run] != [(f["sex"], f["cells_key"]) for f in fits[0]]:
+            cells = f"{_cells_text(fits[0])}, but {_cells_text(of_run)}"
+            raise InputError(f"Runs on different cells cannot be ranked: {cells}. {_remedy(chosen[0], run)}")
+    records = sorted(
+        (fit for of_run in fits for fit in of_run), key=lambda fit: (fit["sex"], fit["bic"] or 0)
+    )
     ranked = [fit for fit in records if fit["converged"] and fit["bic"] is not None]
     for fit in ranked:
         fit["rank"] = 1 + sum(other["sex"] == fit["sex"] and other["bic"] < fit["bic"] for other in ranked)

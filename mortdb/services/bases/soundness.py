@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from mortdb._formatting import size_of
 from mortdb.actuarial.findings import Finding
+from mortdb.actuarial.recipes.attribution import ANOTHER_RELEASE
 from mortdb.actuarial.recipes.recipe import FileSource
 from mortdb.errors import FitError, InputError, NotFoundError, RefusedError
 from mortdb.services.bases.dependencies import Dependencies
@@ -15,8 +16,6 @@ from mortdb.storage.datasets import Dataset
 from mortdb.storage.integrity import Audit, Head
 from mortdb.storage.runs import SOFTWARE
 from mortdb.storage.versions import Version
-
-_ANOTHER_RELEASE = "another release of mortdb"
 
 
 def hash_faults(catalogue: Catalogue, event_id: int) -> list[Fault]:
@@ -117,7 +116,7 @@ def true_causes(
         cause = "rates that the recipe does not give"
     else:
         return list(stops)
-    renamed = [(cause if name == _ANOTHER_RELEASE else name, value) for name, value in stops]
+    renamed = [(cause if name == ANOTHER_RELEASE else name, value) for name, value in stops]
     unnamed = second in altered or (altered and all(name != cause for name, _ in renamed))
     if renamed and unnamed and renamed[-1][0] != cause:
         name, value = renamed.pop()

@@ -15,7 +15,7 @@ _Figure = dict[str, Any]
 
 def _current(session: Session) -> dict[tuple[str, str], list[_Figure]]:
     with session.db.read() as connection:
-        return {name: held[-1] for name, held in sorted(editions(connection).items())}
+        return {name: printings[-1] for name, printings in sorted(editions(connection).items())}
 
 
 def figure_tables(session: Session) -> Rows:
@@ -52,16 +52,18 @@ def figures(
     notes: bool = False,
 ) -> Rows:
     """The figures as printed. `born` matches a birth year or its decade; `notes` keeps those with a note."""
-    found = [figure for printed in _current(session).values() for figure in printed]
+    matching = [figure for printed in _current(session).values() for figure in printed]
     for kind, column, wanted in (
         ("source", "source", source),
         ("table", "table_name", table),
         ("measure", "measure", measure),
     ):
         if wanted is not None:
-            choices = dict.fromkeys(figure[column] for figure in found)
-            found = [figure for figure in found if figure[column].lower() == str(wanted).strip().lower()]
-            if not found:
+            choices = dict.fromkeys(figure[column] for figure in matching)
+            matching = [
+                figure for figure in matching if figure[column].lower() == str(wanted).strip().lower()
+            ]
+            if not matching:
                 raise NotFoundError(unknown(kind, wanted, choices))
     tests: list[Callable[[_Figure], bool]] = []
     if sex is not None:
@@ -80,7 +82,7 @@ def figures(
         tests.append(lambda figure: by_year(figure) or by_decade(figure))
     if notes:
         tests.append(lambda figure: figure["note"] is not None)
-    return Rows.of(COLUMNS, (figure.values() for figure in found if all(test(figure) for test in tests)))
+    return Rows.of(COLUMNS, (figure.values() for figure in matching if all(test(figure) for test in tests)))
 
 
 def _among(column: str, span: range) -> Callable[[_Figure], bool]:

@@ -61,10 +61,12 @@ def income_pension(
             )
         birth_years = list(amounts or selection.year_span(born or 0, "--born"))
         rows = []
-        for own in birth_years:
-            fixed = _fixing_age(own, fixing_age)
+        for birth_year in birth_years:
+            fixed = _fixing_age(birth_year, fixing_age)
             last = fixed if amounts else max(fixed, 70)
-            rows += _fixed(catalogue, data, own, fixed, chosen or (range(fixed, last + 1), 0), settings)
+            rows += _fixed(
+                catalogue, data, birth_year, fixed, chosen or (range(fixed, last + 1), 0), settings
+            )
     elif born is not None or fixing_age is not None:
         raise InputError(
             "--year gives the economic divisors, and --born and --fixing-age the fixed ones. Choose."

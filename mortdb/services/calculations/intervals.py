@@ -127,9 +127,14 @@ def interval(
     return _by_age(forecast, _Table(measure, whole_ages, months, cohort, settings), sexes, years)
 
 
+def _usual_measure(given: set[str]) -> str:
+    if given & {"portfolio", "date"}:
+        return "liability"
+    return "divisor" if given - _TABLE else "e"
+
+
 def _chosen_measure(measure: str | None, given: set[str]) -> str:
-    usual = "liability" if given & {"portfolio", "date"} else "divisor" if given - _TABLE else "e"
-    chosen = str(_MEASURE.read("--measure", measure or usual))
+    chosen = str(_MEASURE.read("--measure", measure or _usual_measure(given)))
     if chosen == "liability" and "portfolio" not in given:
         raise InputError("A liability needs the members. Give --portfolio FILE.")
     if unused := given - _TAKES.get(chosen, _TABLE):

@@ -42,16 +42,21 @@ def table(
     asked = None if ages is None else parse_span(ages, "--ages")
     surface, rows = catalogue.surface(ref), []
     columns = ["sex", "age", "year", "birth_year", "mu", "q", "e"]
-    columns += ["survivors", "deaths"] * survivors + ["male_excess"] * excess
+    if survivors:
+        columns += ["survivors", "deaths"]
+    if excess:
+        columns.append("male_excess")
     with at(catalogue.version(ref).ref):
         if asked:
             grid_of(surface).rows(asked)
         if excess and not {"female", "male"} <= surface.keys():
             raise InputError("Men's excess mortality needs both women and men. Leave out --excess.")
-        for own in selection.chosen_sexes(surface, sex, share):
+        for shown_sex in selection.chosen_sexes(surface, sex, share):
             for when in years:
-                life = selection.life_table(surface, own, share, when, cohort, asked.start if asked else None)
-                values = _columns(own, life)
+                life = selection.life_table(
+                    surface, shown_sex, share, when, cohort, asked.start if asked else None
+                )
+                values = _columns(shown_sex, life)
                 if excess:
                     values["male_excess"] = derived.excess_by_age(*_both(surface, when, cohort, life))
                 rows += list(zip(*(values[name] for name in columns), strict=True))[: len(asked or life.ages)]
@@ -109,13 +114,13 @@ def measures(
             "Leave out --data, or else --born and --male-share."
         )
     surface, rows, birth_years = catalogue.surface(ref), [], set[int]()
-    for own in selection.chosen_sexes(surface, sex, share):
+    for shown_sex in selection.chosen_sexes(surface, sex, share):
         for when in years:
             with at(catalogue.version(ref).ref):
-                life = selection.life_table(surface, own, share, when, cohort, from_age)
-            compared = own == "male" and "female" in surface
+                life = selection.life_table(surface, shown_sex, share, when, cohort, from_age)
+            compared = shown_sex == "male" and "female" in surface
             row = {
-                "sex": own,
+                "sex": shown_sex,
                 "birth_year" if cohort else "year": when,
                 "age": life.ages.start,
                 "e": life.e[0],
@@ -125,7 +130,9 @@ def measures(
             }
             if data is not None:
                 with at(catalogue.dataset(data).ref):
-                    row |= _standardised(surface, own, life, catalogue.observations(data), standard_year)
+                    row |= _standardised(
+                        surface, shown_sex, life, catalogue.observations(data), standard_year
+                    )
             rows.append(row)
             birth_years.update(np.subtract(life.years, life.ages).tolist())
     selection.tell_nearest_decade(catalogue, ref, birth_years)
@@ -139,8 +146,10 @@ def _standardised(
 
     def rate(*sexes: str) -> float:
         parts = [
-            derived.standard_deaths(surface[own], life.years[0], life.ages.start, population, own, standard)
-            for own in sexes
+            derived.standard_deaths(
+                surface[one_sex], life.years[0], life.ages.start, population, one_sex, standard
+            )
+            for one_sex in sexes
         ]
         return sum(deaths for deaths, _ in parts) / sum(size for _, size in parts)
 

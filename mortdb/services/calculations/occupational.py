@@ -72,7 +72,7 @@ def occupational(
     settings = divisor_settings(None, **terms)
     tables = {"unisex": None} if ref is None else _tables(session, ref, sex, year, born, settings)
     rows = []
-    for own, table in tables.items():
+    for shown_sex, table in tables.items():
         fitted = (
             PRINTED_WITH_CHOSEN_E65
             if printed or table is None
@@ -81,7 +81,7 @@ def occupational(
         for case in cases:
             with at(case.name):
                 exact = None if table is None else exact_divisor(table, settings, case.rate, case.e)
-            rows.append(_row(own, case, fitted, exact, amount))
+            rows.append(_row(shown_sex, case, fitted, exact, amount))
     if any(not 0.01 <= case.rate <= 0.03 for case in cases):
         session.tell("The approximation is fitted to rates of 1-3%, and is poor outside them.")
     return Rows.from_records(rows)
@@ -106,8 +106,8 @@ def _tables(
     surface = catalogue.surface(ref)
     with at(catalogue.version(ref).ref):
         tables = {
-            own: selection.life_table(surface, own, share, years.start, cohort, _AGE)
-            for own in selection.chosen_sexes(surface, sex, share)
+            shown_sex: selection.life_table(surface, shown_sex, share, years.start, cohort, _AGE)
+            for shown_sex in selection.chosen_sexes(surface, sex, share)
         }
     selection.tell_nearest_decade(catalogue, ref, selection.born_in(years, range(_AGE, _AGE + 1), cohort))
     return tables
@@ -154,7 +154,10 @@ def _printed_cases(agreement: str | None, provider: str | None) -> list[_Assumpt
     for figure in read_figures()["pensionsmyndigheten-occupational", "1" if provider is None else "3"]:
         values.setdefault(figure["label"], {})[figure["measure"]] = figure["value"]
     values.pop("premium pension", None)
-    cases = [_Assumptions(name, RATE.convert(f"{own['rate']}%"), own["e"]) for name, own in values.items()]
+    cases = [
+        _Assumptions(name, RATE.convert(f"{printed['rate']}%"), printed["e"])
+        for name, printed in values.items()
+    ]
     if agreement is not None:
         names = list(dict.fromkeys(case.name.partition(":")[0] for case in cases))
         cases = [case for case in cases if fold(case.name.partition(":")[0]) == fold(agreement)]

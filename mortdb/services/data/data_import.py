@@ -76,7 +76,7 @@ def import_dataset(
     With `dry_run` nothing is stored, and the result is a `Preview`.
     """
     given = {"file": file, "deaths": deaths, "exposure": exposure, "population": population}
-    files = {role: listed for role, each in given.items() if (listed := _files(each))}
+    files = {role: listed for role, paths in given.items() if (listed := _files(paths))}
     if set(files) not in ROLES:
         raise InputError(
             "Give one FILE with deaths and exposure, or --deaths with --exposure or --population."

@@ -78,19 +78,19 @@ def _figures(data: Observations, sex: str, age: int, year: int) -> list[float]:
     return [counts[data.ages.index(age), data.years.index(year)] for counts in data.counts(sex)]
 
 
-def _span(what: str, asked: Span | None, held: range, ref: Ref) -> range:
-    span = held if asked is None else parse_span(asked, what)
-    if overlap(span, held) != span:
-        raise InputError(f"--{what} {asked} is outside {ref}. Choose {what} within {span_text(held)}.")
+def _span(what: str, asked: Span | None, covered: range, ref: Ref) -> range:
+    span = covered if asked is None else parse_span(asked, what)
+    if overlap(span, covered) != span:
+        raise InputError(f"--{what} {asked} is outside {ref}. Choose {what} within {span_text(covered)}.")
     return span
 
 
 def diff_datasets(session: Session, first: Ref, second: Ref, *, everything: bool = False) -> Rows:
     """The cells that differ. Those of years that only one version has are listed with `everything`."""
     catalogue = Catalogue(session)
-    found = revisions(catalogue.observations(first), catalogue.observations(second))
-    for sentence in found.sentences() or ["The two versions hold the same figures."]:
+    differences = revisions(catalogue.observations(first), catalogue.observations(second))
+    for sentence in differences.sentences() or ["The two versions hold the same figures."]:
         session.tell(sentence)
-    passed_over = set() if everything else {*found.new_years, *found.removed_years}
-    changes = (*found.revised, *found.added, *found.removed)
+    passed_over = set() if everything else {*differences.new_years, *differences.removed_years}
+    changes = (*differences.revised, *differences.added, *differences.removed)
     return Rows.of(CellChange._fields, (change for change in changes if change.year not in passed_over))

@@ -52,14 +52,14 @@ def fetch(
     if basis not in service.AGE_BASES:
         raise InputError(f"{source} has no deaths by {basis}. Pass --age-basis {service.AGE_BASES[0]}.")
 
-    def choose_years(held: range) -> range:
+    def choose_years(offered: range) -> range:
         # A newer table that has gone missing must not pass for a shorter series.
-        if earlier and held[-1] < earlier.years[-1] and (asked is None or asked.startswith("last")):
+        if earlier and offered[-1] < earlier.years[-1] and (asked is None or asked.startswith("last")):
             raise FetchError(
-                f"{source} now has figures up to {held[-1]} only, but {earlier.ref} runs to "
-                f"{earlier.years[-1]}. Try again later, or pass --years {span_text(held)} to store less."
+                f"{source} now has figures up to {offered[-1]} only, but {earlier.ref} runs to "
+                f"{earlier.years[-1]}. Try again later, or pass --years {span_text(offered)} to store less."
             )
-        return held if asked is None else resolve_years(asked, held)
+        return offered if asked is None else resolve_years(asked, offered)
 
     if base_url is None:
         base_url = os.environ.get(f"MORTDB_{source.upper()}_URL") or service.BASE_URL

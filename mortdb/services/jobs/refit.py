@@ -82,15 +82,15 @@ class _Run:
                 return settled
             history = decisions.history(connection, version.basis)
             waiting = [older.ref for older in self._older_proposals(connection, version)]
-        ruling = [row for start, row in decisions.approvals(history) if start <= self.effective][-1:]
-        against = next((row.ref for row in ruling if not row.retires), None)
+        begun = [row for start, row in decisions.approvals(history) if start <= self.effective]
+        against = begun[-1].ref if begun and not begun[-1].retires else None
         size = None if against is None else self._size_of_change(against, version.ref)
 
         if decisions.status(history, version) == "proposed":
             result = self._propose(version)  # by a run that was cut short
         elif blocks := self._blocks(against):
             result = _held_back("blocked", version, " ".join(blocks), waiting)
-        elif ruling and not against:
+        elif begun and not against:
             result = _held_back("drafted", version, f"{version.basis} is retired.", waiting)
         elif size is not None and size < self.options.threshold:
             limit = stated_percent(self.options.threshold)
