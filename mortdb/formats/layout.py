@@ -15,9 +15,9 @@ from mortdb.formats.grid import Grid, cell_text, read_grid
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables import eurostat
-from mortdb.formats.tables.bulk import LargeFile
 from mortdb.formats.tables.headers import Column, Header, filled, find_header, text_at
 from mortdb.formats.tables.labelled import Dimension, Table, name_dimensions
+from mortdb.formats.tables.large import LargeFile
 from mortdb.formats.tables.sections import aligned, headings_as_columns, stacked
 
 _CODE = re.compile(r"[0-9]{1,4}[-+]?[0-9]{0,3}|[A-ZÅÄÖ/]{1,5}|tot")

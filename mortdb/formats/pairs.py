@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from mortdb._formatting import percent
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError, at
+from mortdb.formats.cells.column_roles import Role, role_of
 from mortdb.formats.cells.labels import (
     DIMENSIONS,
     argument,
@@ -21,7 +22,6 @@ from mortdb.formats.cells.labels import (
 )
 from mortdb.formats.cells.numbers import Cell, infer_decimal, is_number, read_number
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, applied_factor, find_qualifiers
-from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.columns import find_header, under_header
 from mortdb.formats.grid import cell_text, read_grid
 from mortdb.formats.options import ReadOptions

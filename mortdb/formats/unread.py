@@ -10,10 +10,7 @@ from dataclasses import dataclass
 
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
-from mortdb.formats.cells.labels import argument, fold, parse_year, quoted
-from mortdb.formats.cells.numbers import is_symbol, parse_number
-from mortdb.formats.cells.qualifiers import find_qualifiers, parse_currency, parse_frequency
-from mortdb.formats.cells.roles import (
+from mortdb.formats.cells.column_roles import (
     MOST_LABELS,
     Role,
     Status,
@@ -24,6 +21,9 @@ from mortdb.formats.cells.roles import (
     parse_status,
     role_of,
 )
+from mortdb.formats.cells.labels import argument, fold, parse_year, quoted
+from mortdb.formats.cells.numbers import is_symbol, parse_number
+from mortdb.formats.cells.qualifiers import find_qualifiers, parse_currency, parse_frequency
 
 
 @dataclass(frozen=True)

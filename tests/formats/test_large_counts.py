@@ -6,7 +6,7 @@ import pytest
 
 from mortdb.errors import InputError
 from mortdb.formats.table import read_table
-from mortdb.formats.tables import bulk
+from mortdb.formats.tables import large
 from mortdb.formats.tables.packed import Packed
 from mortdb.storage.datasets import fingerprint
 from tests.support.count_files import delimited, read, source
@@ -62,7 +62,7 @@ def outcome(content):
 def test_both_ways_give_the_same_figures_remarks_and_errors(kind, monkeypatch):
     content = (PLAIN | IRREGULAR)[kind]
     by_row = outcome(content)
-    monkeypatch.setattr(bulk, "FEWEST_BYTES", 20_000)
+    monkeypatch.setattr(large, "FEWEST_BYTES", 20_000)
     assert outcome(content) == by_row
     if kind in PLAIN:
         assert isinstance(read_table(source(content)).cells, Packed)

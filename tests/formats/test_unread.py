@@ -1,7 +1,7 @@
 import pytest
 
 from mortdb.errors import InputError
-from mortdb.formats.cells.roles import Role, Status, parse_status, role_of
+from mortdb.formats.cells.column_roles import Role, Status, parse_status, role_of
 from mortdb.formats.unread import judge_unread
 
 

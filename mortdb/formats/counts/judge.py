@@ -7,11 +7,11 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from mortdb.errors import InputError
+from mortdb.formats.cells.column_roles import Status, parse_status
 from mortdb.formats.cells.labels import argument, listed
-from mortdb.formats.cells.roles import Status, parse_status
 from mortdb.formats.counts import areas
-from mortdb.formats.counts.comparing import NOISE, ROUNDING, Figures, share_deaths, sums_of_others
-from mortdb.formats.counts.subjects import Subject, is_named_wider, is_remainder
+from mortdb.formats.counts.label_figures import NOISE, ROUNDING, LabelFigures, share_deaths, sums_of_others
+from mortdb.formats.counts.subjects import LabelSubject, is_named_wider, is_remainder
 from mortdb.formats.tables.labelled import Table
 
 _NEARLY_THE_SAME = 0.02
@@ -31,12 +31,12 @@ class Judge:
     table: Table
     name: str
     texts: Sequence[str]
-    subject: Subject
+    subject: LabelSubject
     is_declared: bool
-    measures: Sequence[Figures]
+    measures: Sequence[LabelFigures]
 
     @property
-    def lead(self) -> Figures:
+    def lead(self) -> LabelFigures:
         return self.measures[0]
 
     @property
@@ -45,7 +45,7 @@ class Judge:
 
     def check_causes(self) -> None:
         """Refuse to count lapses and transfers as deaths."""
-        if self.subject is not Subject.CAUSES or self.is_declared:
+        if self.subject is not LabelSubject.CAUSES or self.is_declared:
             return
         exits = [text for text in self.texts if parse_status(text) is Status.LEFT]
         deaths = [text for text in self.texts if parse_status(text) is Status.DEAD]
@@ -58,7 +58,7 @@ class Judge:
 
     def shares_exposure(self) -> bool:
         """Whether each cause of death has the whole exposure beside it. A cause may lack rows."""
-        if self.subject is not Subject.CAUSES or self.lead.is_deaths:
+        if self.subject is not LabelSubject.CAUSES or self.lead.is_deaths:
             return False
         cells = self.lead.cells
         return bool(((cells == 0) | (cells == cells.max(axis=1, keepdims=True))).all())
@@ -92,8 +92,8 @@ class Judge:
         sums = self.lead.sums[columns]
         are_copies = self.lead.agree(columns, _NEARLY_THE_SAME)
         same = f"the same {self.what}, or nearly, for each {self.name}"
-        names_parts = self.subject in (Subject.AREAS, Subject.CLASSES, Subject.GROUPS) or (
-            self.subject is Subject.CAUSES and self.lead.is_deaths
+        names_parts = self.subject in (LabelSubject.AREAS, LabelSubject.CLASSES, LabelSubject.GROUPS) or (
+            self.subject is LabelSubject.CAUSES and self.lead.is_deaths
         )
         if are_copies and self.lead.is_ample() and not names_parts:
             raise self._refusal(same)
@@ -101,7 +101,7 @@ class Judge:
         if are_copies or (have_drifted and self.lead.is_ample()):
             return f"{self._named(columns)} have the same {self.what}, or nearly"
         is_alike = sums[-1] <= (_LIKE_DEATHS if self.lead.is_deaths else _LIKE_EXPOSURE) * sums[0]
-        if self.subject is Subject.ALTERNATIVES and is_alike:
+        if self.subject is LabelSubject.ALTERNATIVES and is_alike:
             raise self._refusal(f"alternative figures under {self.name}")
         tolerance = ROUNDING if names_parts else _NEARLY_THE_SAME
         for smaller, larger in pairwise(columns):
@@ -120,8 +120,8 @@ class Judge:
         if self.lead.sums[largest] < _OTHER_SCALE * self.lead.sums[smallest]:
             return None
         is_filled = [measure.is_filled(smallest, largest) for measure in self.measures if measure.is_deaths]
-        if self.subject is Subject.ALTERNATIVES or (
-            self.subject is Subject.UNKNOWN and is_filled and all(is_filled)
+        if self.subject is LabelSubject.ALTERNATIVES or (
+            self.subject is LabelSubject.UNKNOWN and is_filled and all(is_filled)
         ):
             raise self._refusal(f"figures on different scales under {self.name}")
         if is_filled and all(is_filled):
@@ -132,11 +132,11 @@ class Judge:
         """Why one of the labels, which are in order of size, may count the people of another."""
         *others, largest = columns
         texts = [self.texts[column] for column in columns]
-        if self.subject is Subject.ALTERNATIVES:
+        if self.subject is LabelSubject.ALTERNATIVES:
             return f"{self._named(columns)} may be alternatives"
-        if self.subject is Subject.CAUSES and not self.lead.is_deaths:
+        if self.subject is LabelSubject.CAUSES and not self.lead.is_deaths:
             return "the exposure is summed over the causes too"
-        if self.subject is Subject.AREAS and areas.has_mixed_codes(texts):
+        if self.subject is LabelSubject.AREAS and areas.has_mixed_codes(texts):
             return f"the codes {self._named(columns)} are of levels that may overlap"
         if self._is_near_total(largest, others):
             return f"{self._named([largest])} has about the {self.what} of {self._named(others)} together"
@@ -155,7 +155,7 @@ class Judge:
             return None
         if self._may_be_total(largest, others):
             return f"{self._named([largest])} is large enough in every cell to hold {self._named(others)}"
-        if self.subject is Subject.UNKNOWN and (nested or self._are_alike(columns)):
+        if self.subject is LabelSubject.UNKNOWN and (nested or self._are_alike(columns)):
             return f"nothing shows that {self._named(columns)} are distinct parts"
         return None
 
@@ -174,7 +174,9 @@ class Judge:
         return len(others) > 1 and bool(is_noisy or is_rounded or miss <= ROUNDING)
 
     def _are_named_as_parts(self, texts: Sequence[str]) -> bool:
-        if self.subject is Subject.CLASSES or (self.subject is Subject.AREAS and areas.is_one_level(texts)):
+        if self.subject is LabelSubject.CLASSES or (
+            self.subject is LabelSubject.AREAS and areas.is_one_level(texts)
+        ):
             return True
         # Parts that end in "Other" are all there, so a total would have shown as their sum.
         return any(map(is_remainder, texts))
@@ -183,7 +185,7 @@ class Judge:
         """Whether the largest label could be a total that is there with only some of its parts."""
         is_dwarfed = self.lead.sums[others].sum() < _DWARFED * self.lead.sums[largest]
         # Of two products one is mostly the larger, so that says nothing either.
-        if self.subject is Subject.GROUPS and (is_dwarfed or len(others) == 1):
+        if self.subject is LabelSubject.GROUPS and (is_dwarfed or len(others) == 1):
             return False
         return self._could_hold(largest, others)
 

@@ -11,7 +11,7 @@ from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.counts import areas
-from mortdb.formats.counts.comparing import FEWEST_FIGURES, NOISE, ROUNDING
+from mortdb.formats.counts.label_figures import FEWEST_FIGURES, NOISE, ROUNDING
 from mortdb.formats.counts.subjects import is_area, is_declared
 from mortdb.formats.tables.labelled import Index, Table, keys
 

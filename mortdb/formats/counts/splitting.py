@@ -13,8 +13,8 @@ from mortdb.actuarial.terms import SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells.labels import argument, listed, quoted
 from mortdb.formats.cells.numbers import read_numbers
-from mortdb.formats.counts.cells import LabelledCounts
-from mortdb.formats.counts.comparing import ROUNDING
+from mortdb.formats.counts.label_figures import ROUNDING
+from mortdb.formats.counts.labelled_counts import LabelledCounts
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.factors import Factor, check_levels, check_split_size, in_level_order, level_name
 from mortdb.formats.tables.labelled import Dimension, Index, Table, keys

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from enum import Enum
 
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, Status, parse_status, role_of
 from mortdb.formats.cells.labels import fold
-from mortdb.formats.cells.roles import Role, Status, parse_status, role_of
 from mortdb.formats.tables.labelled import Table
 
 
-class Subject(Enum):
+class LabelSubject(Enum):
     """The first that any of a dimension's headers suggests is the one that counts."""
 
     ALTERNATIVES = "the same people, counted in several ways"
@@ -56,10 +56,10 @@ _ALTERNATIVE_LABELS = re.compile(
 _REVISION = re.compile(r"\b(?:revised|prelimin\w+|provisional|forelobig\w*|forelopig\w*)\b")
 
 
-def subject_of(table: Table, names: Sequence[str]) -> Subject:
+def subject_of(table: Table, names: Sequence[str]) -> LabelSubject:
     """`names` are dimensions that tell the same labels apart, such as a code and its text."""
     subjects = {_subject(table, name) for name in names}
-    return next(subject for subject in Subject if subject in subjects)
+    return next(subject for subject in LabelSubject if subject in subjects)
 
 
 def is_declared(table: Table, name: str) -> bool:
@@ -111,23 +111,23 @@ def is_area(header: str) -> bool:
     return bool(_AREAS.search(fold(header)))
 
 
-def _subject(table: Table, name: str) -> Subject:
+def _subject(table: Table, name: str) -> LabelSubject:
     header = fold(name)
     known = labels.parse_header(name, labels.OTHER_DIMENSIONS, table.options)
     if fold(labels.mapped(name, table.options) or "") == _CAUSE or _CAUSES.search(header):
-        return Subject.CAUSES
+        return LabelSubject.CAUSES
     if (
         role_of(name) is Role.SCENARIO
         or dates_the_figures(table, name)
         or _WEIGHTS.search(header)
         or _has_label(table, name, _ALTERNATIVE_LABELS)
     ):
-        return Subject.ALTERNATIVES
+        return LabelSubject.ALTERNATIVES
     if known in ("region", "country") or (is_area(name) and not _ORIGIN.search(header)):
-        return Subject.AREAS
+        return LabelSubject.AREAS
     is_class = name == "birth_year" or known in ("month", "quarter") or _CLASSES.search(header)
     if is_class or _are_statuses(table.dimensions[name].labels):
-        return Subject.CLASSES
+        return LabelSubject.CLASSES
     if known or _GROUPS.search(header) or _ORIGIN.search(header):
-        return Subject.GROUPS
-    return Subject.UNKNOWN
+        return LabelSubject.GROUPS
+    return LabelSubject.UNKNOWN

@@ -10,15 +10,15 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import LAST_AGE
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, role_of
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.numbers import infer_decimal
-from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts import statements, totals
-from mortdb.formats.counts.cells import LabelledCounts
+from mortdb.formats.counts.labelled_counts import LabelledCounts
 from mortdb.formats.counts.layers import Counts
-from mortdb.formats.counts.parts import only_parts
 from mortdb.formats.counts.periods import whole_years
 from mortdb.formats.counts.subjects import COLUMNS, is_not_deaths
+from mortdb.formats.counts.summing import only_parts
 from mortdb.formats.counts.units import Unit, with_unit
 from mortdb.formats.grid import cell_text
 from mortdb.formats.tables.labelled import Dimension, Table

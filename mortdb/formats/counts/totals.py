@@ -6,8 +6,8 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, role_of
 from mortdb.formats.cells.labels import fold, listed
-from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts.levels import named_totals, one_level
 from mortdb.formats.tables.labelled import Table
 

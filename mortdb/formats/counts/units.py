@@ -10,9 +10,9 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, role_of
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import Qualifier, Qualifies, find_qualifiers
-from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.counts import statements
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Table

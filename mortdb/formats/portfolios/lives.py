@@ -12,8 +12,8 @@ from mortdb.actuarial.data.members import NEVER, day_number
 from mortdb.actuarial.terms import LAST_AGE, SEXES, Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import is_for_life
 from mortdb.formats.cells.numbers import NIL, read_numbers
-from mortdb.formats.cells.roles import is_for_life
 from mortdb.formats.grid import cell_text
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices

@@ -11,9 +11,9 @@ from mortdb.actuarial.data.members import NEVER, day_number
 from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.cells.labels import argument, quoted
 from mortdb.formats.cells.numbers import is_error, is_symbol
-from mortdb.formats.cells.roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.column import Flags, Indices
 from mortdb.formats.portfolios.lives import LifeReader

@@ -7,9 +7,9 @@ import numpy as np
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, role_of
 from mortdb.formats.cells.labels import argument, fold, listed, quoted
 from mortdb.formats.cells.qualifiers import parse_frequency
-from mortdb.formats.cells.roles import Role, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.portfolios.fields import says_yearly
 from mortdb.formats.portfolios.rows import PortfolioRows

@@ -6,8 +6,8 @@ import numpy as np
 
 from mortdb.actuarial.data.members import NEVER, Mask
 from mortdb.errors import InputError
+from mortdb.formats.cells.column_roles import Role, Status, parse_flag, parse_status
 from mortdb.formats.cells.numbers import is_symbol
-from mortdb.formats.cells.roles import Role, Status, parse_flag, parse_status
 from mortdb.formats.records.placeholders import DayCounts
 from mortdb.formats.records.repeats import MOST_COMPARED, Repeats, RowComparison
 from mortdb.formats.records.rows import MemberBatch, MemberRows

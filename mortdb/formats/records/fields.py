@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, parse_flag, parse_status, role_of
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers
-from mortdb.formats.cells.roles import Role, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.wording import mapped, shown
 

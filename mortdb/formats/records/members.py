@@ -14,13 +14,13 @@ from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.fitting.inputs import Progress, no_progress
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
-from mortdb.formats.cells.roles import Role
+from mortdb.formats.cells.column_roles import Role
 from mortdb.formats.factors import MAX_SPLIT_CELLS, Factor, check_split_size
 from mortdb.formats.options import ReadOptions
-from mortdb.formats.records.amounts import UNIT_ROLES, judge_units, unit_remarks
+from mortdb.formats.records.amount_units import UNIT_ROLES, judge_units, unit_remarks
 from mortdb.formats.records.batch import Batch
 from mortdb.formats.records.doubts import RecordDoubts
-from mortdb.formats.records.levels import FactorLevels, duration_months
+from mortdb.formats.records.factor_levels import FactorLevels, duration_months
 from mortdb.formats.records.reading import MemberReading
 from mortdb.formats.records.rows import MemberBatch, MemberRows, impossible_amounts
 from mortdb.formats.records.wording import shown

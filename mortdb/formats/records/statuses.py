@@ -14,8 +14,8 @@ import pyarrow as pa
 from mortdb.actuarial.data.members import NEVER, Integers, Mask, Members
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.cells.numbers import is_error, is_symbol
-from mortdb.formats.cells.roles import Role, Status, mapped_status, parse_flag, parse_status, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.records.fields import column_meaning
 from mortdb.formats.records.reading import MemberReading, RowFault

@@ -13,9 +13,9 @@ from mortdb.actuarial.findings import Finding
 from mortdb.actuarial.terms import Array
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import Role, is_vague, role_of
 from mortdb.formats.cells.labels import Age, argument, quoted
 from mortdb.formats.cells.numbers import Cell, read_numbers
-from mortdb.formats.cells.roles import Role, is_vague, role_of
 from mortdb.formats.options import ReadOptions
 from mortdb.formats.source import Source
 from mortdb.formats.tables.packed import Packed, take_cells

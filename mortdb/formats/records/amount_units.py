@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection, Mapping
 
 from mortdb.actuarial.findings import Finding
+from mortdb.formats.cells.column_roles import Role
 from mortdb.formats.cells.labels import fold
 from mortdb.formats.cells.numbers import is_symbol
 from mortdb.formats.cells.qualifiers import Qualifies, find_qualifiers, parse_frequency
-from mortdb.formats.cells.roles import Role
 from mortdb.formats.records.fields import Fields
 from mortdb.formats.unread import judge_unread
 

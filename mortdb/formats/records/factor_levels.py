@@ -10,8 +10,8 @@ from mortdb.actuarial.data.members import Integers, Members
 from mortdb.actuarial.data.split import Split
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
+from mortdb.formats.cells.column_roles import role_of
 from mortdb.formats.cells.numbers import is_error
-from mortdb.formats.cells.roles import role_of
 from mortdb.formats.factors import (
     EMPTY_LEVEL,
     MAX_LEVELS,

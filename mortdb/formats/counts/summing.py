@@ -12,9 +12,9 @@ from mortdb.actuarial.findings import Finding
 from mortdb.errors import InputError
 from mortdb.formats.cells import labels
 from mortdb.formats.cells.labels import argument, fold, listed
-from mortdb.formats.counts.comparing import Figures
 from mortdb.formats.counts.judge import Judge
-from mortdb.formats.counts.subjects import Subject, dates_the_figures, is_declared, subject_of
+from mortdb.formats.counts.label_figures import LabelFigures
+from mortdb.formats.counts.subjects import LabelSubject, dates_the_figures, is_declared, subject_of
 from mortdb.formats.counts.totals import other_dimensions
 from mortdb.formats.tables.labelled import Dimension, Index, Table, keys
 
@@ -99,14 +99,14 @@ class _View:
         ]
         return keys(apart, len(self.table))
 
-    def figures(self, texts: Sequence[str]) -> Figures | None:
+    def figures(self, texts: Sequence[str]) -> LabelFigures | None:
         """None if no cell has two labels, so that nothing is summed."""
         cell = self.cells()
         if np.bincount(cell).max() == 1:
             return None
         position = {text: column for column, text in enumerate(texts)}
         column = np.array([position[label] for label in self.dimension.labels])[self.dimension.index]
-        return Figures.of(self.is_deaths, cell, column, self.table.numbers(), len(texts))
+        return LabelFigures.of(self.is_deaths, cell, column, self.table.numbers(), len(texts))
 
     def once(self) -> Table:
         """One value for each cell, the largest, since the others repeat it or are left empty."""
@@ -130,7 +130,9 @@ def _settled(views: Sequence[_View], is_factor: bool) -> list[Table]:
     measures = [figures for view in views if (figures := view.figures(texts))]
     if not measures:
         tables = [view.table for view in views]
-        if subject is Subject.ALTERNATIVES and not (declared or dates_the_figures(first.table, first.name)):
+        if subject is LabelSubject.ALTERNATIVES and not (
+            declared or dates_the_figures(first.table, first.name)
+        ):
             message = (
                 f"some cells have one {first.name} and some another: {listed(texts)}. Keep one with "
                 f"--select, or pass --map {argument(f'{first.name}=group')} if they belong together."

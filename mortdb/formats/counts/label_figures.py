@@ -29,7 +29,7 @@ _STANDARD_ERRORS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Figures:
+class LabelFigures:
     """One measure, with a row for each cell and a column for each label.
 
     `sums` are over all the cells, and `numbered` says which cell each row is.
@@ -41,7 +41,7 @@ class Figures:
     numbered: Index
 
     @classmethod
-    def of(cls, is_deaths: bool, cell: Index, column: Index, numbers: Array, columns: int) -> "Figures":
+    def of(cls, is_deaths: bool, cell: Index, column: Index, numbers: Array, columns: int) -> "LabelFigures":
         """Of a large table, only the cells with the largest figures are compared."""
         numbers = np.nan_to_num(numbers)
         sizes = np.bincount(cell, numbers)
@@ -108,7 +108,7 @@ class Figures:
         return len(others) >= FEWEST_FIGURES and bool(np.mean(others > 0) >= 0.8)
 
 
-def sums_of_others(measures: Sequence[Figures]) -> Iterator[tuple[int, list[int], bool]]:
+def sums_of_others(measures: Sequence[LabelFigures]) -> Iterator[tuple[int, list[int], bool]]:
     """Each label whose figures in the first measure are the sums of two or more others'.
 
     With it come those others, and whether it is beyond doubt their subtotal. The smallest come first, and a
@@ -150,7 +150,7 @@ def sums_of_others(measures: Sequence[Figures]) -> Iterator[tuple[int, list[int]
             parts.append(whole)
 
 
-def _is_subtotal(measures: Sequence[Figures], whole: int, parts: Sequence[int]) -> bool:
+def _is_subtotal(measures: Sequence[LabelFigures], whole: int, parts: Sequence[int]) -> bool:
     """Exposure may be rounded, but deaths must add up exactly, and be too many to do so by chance."""
     last = measures[-1]
     return (
@@ -161,7 +161,7 @@ def _is_subtotal(measures: Sequence[Figures], whole: int, parts: Sequence[int]) 
     )
 
 
-def _subsets(figures: Figures, whole: int, parts: Sequence[int]) -> list[list[int]]:
+def _subsets(figures: LabelFigures, whole: int, parts: Sequence[int]) -> list[list[int]]:
     """The sets of parts whose sums over all cells come to that of the whole, the closest first.
 
     Of many parts only pairs are tried, and of very many none.
@@ -178,7 +178,7 @@ def _subsets(figures: Figures, whole: int, parts: Sequence[int]) -> list[list[in
     return [list(subset) for subset in sorted(misses, key=misses.__getitem__) if misses[subset] <= limit]
 
 
-def share_deaths(at_risk: Figures, deaths: Figures, whole: int, part: int) -> bool:
+def share_deaths(at_risk: LabelFigures, deaths: LabelFigures, whole: int, part: int) -> bool:
     """Whether two labels' deaths follow each other as they do when the same people are under both.
 
     With p the ratio of their expected deaths, D(part) - p D(whole) has the variance p (D(part) + D(whole))
@@ -202,7 +202,7 @@ def share_deaths(at_risk: Figures, deaths: Figures, whole: int, part: int) -> bo
     return bool(margin * np.mean((1 - ratio) / (1 + ratio)) < variance < margin)
 
 
-def _triangle(measures: Sequence[Figures], order: Sequence[int]) -> Array:
+def _triangle(measures: Sequence[LabelFigures], order: Sequence[int]) -> Array:
     """R of the QR decomposition, whose diagonal says how far each label is from a mix of the smaller ones."""
     blocks = [measure.cells[:, order] / max(measure.cells.max(initial=0), 1e-9) for measure in measures]
     return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
