@@ -48,11 +48,12 @@ class UnclosedQuoteError(InputError):
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a delimited file is written. The data starts on `data_line`, counted from 1."""
+    """How a delimited file is written. `header_line` counts from 1, and the data starts on `data_line`."""
 
     encoding: str
     separator: str
     header: tuple[str, ...]
+    header_line: int
     data_line: int
 
 
@@ -76,7 +77,7 @@ def sniff(
             '--map "HEADER=MEANING".'
         )
     breaks = sum(cell.count("\n") for cell in header)
-    return Dialect(encoding, separator, tuple(header), line + breaks + 1)
+    return Dialect(encoding, separator, tuple(header), line, line + breaks + 1)
 
 
 def header_row(rows: Sequence[Sequence[Cell]], meaning: Callable[[str], object]) -> int:
