@@ -36,7 +36,8 @@ def test_the_hints_lead_from_a_population_through_two_years(cli, follow):
     assert commands(follow("build iorp-longevity --set of=best-estimate@1 --basis stress"))[-1] == "in-force"
 
     simulated.write_csv(Path("second.csv"), simulated.observations(2019))
-    cli("data import nation second.csv")
+    assert follow("data import nation second.csv") == ["data diff nation@1 nation@2"]
+    assert follow("data import peer second.csv --age-basis last-birthday") == ["data show peer@1"]
     cli("build best-estimate --data nation --basis best-estimate")
     assert commands(follow("rebuild stress --on best-estimate@2")) == ["propose", "approve", "in-force"]
     in_force = cli("in-force --on 2030-01-01 --format csv").out
