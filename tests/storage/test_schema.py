@@ -49,7 +49,7 @@ def test_a_change_to_a_trigger_or_view_comes_with_a_new_revision():
     """Databases get new rules only in an upgrade, and would fail `verify` until then."""
     views = [view.sql("postgresql") for view in postgresql.VIEWS.values()]
     rules = repr([sqlite._declared(), postgresql._FUNCTIONS, list(postgresql._triggers()), views])
-    released = {"0001": "3008ec79f1ee3765"}
+    released = {"0001": "3008ec79f1ee3765", "0002": "83ebd276198f5ae9"}
     assert hashlib.sha256(rules.encode()).hexdigest()[:16] == released[database.REVISION]
 
 
