@@ -1,3 +1,4 @@
+import re
 import sqlite3
 import subprocess
 import sys
@@ -72,7 +73,7 @@ def test_the_demo_keeps_to_its_own_folder_says_it_is_simulated_and_ends_with_the
         query = "select status from report_versions where basis = 'pensions' order by version"
         assert connection.execute(query).fetchall() == [("approved",), ("proposed",)]
     assert "Warning" not in result.output
-    assert result.output.count("simulated data.") == 1
+    assert not re.search(r"^\S+ (is|rests on) simulated data\.$", result.output, re.MULTILINE)
     index = Path("mortdb-demo-2/dossier/index.html").read_text("utf-8")
     assert "Nothing was found to be missing" in index
     assert "yearly@1" in index

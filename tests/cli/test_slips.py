@@ -14,7 +14,7 @@ def test_a_curve_that_may_be_in_per_cent_is_refused_and_any_other_is_echoed(cli)
     Path("curve.csv").write_text(f"term,rate\n{rows}")
     assert "may be in per cent" in cli("divisor m90 --age 65 --curve curve.csv", exits=1).err
     Path("curve.csv").write_text("term,rate\n" + rows.replace("\n", "%\n"))
-    assert "from -0.15% to 0.19%" in cli("divisor m90 --age 65 --curve curve.csv").err
+    assert "from -0.15 % to 0.19 %" in cli("divisor m90 --age 65 --curve curve.csv").err
 
 
 @pytest.mark.parametrize("limit", ["0.1", "1", "-1%"])

@@ -102,6 +102,9 @@ class Member:
         window = ages[-self.settings.close_window :]
         last = self.hazard(projection.predictor(years, window))
         flat = stops_rising(ages, last, self.settings) & (np.array(years) > last_fitted)
+        if projection.offsetting_trends() is not None:
+            # Such a forecast runs away as a whole, which closing its tail would hide.
+            return np.asarray(flat)
         lawless = level_years(window, years, np.where(flat, np.nan, last), self.settings, last_fitted)
         if lawless.any():
             wild = (self.hazard(projection.predictor(years)) >= 1).sum(axis=0) > _MOST_WILD_AGES

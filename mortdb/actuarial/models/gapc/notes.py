@@ -32,9 +32,7 @@ def fit_notes(design: Design, projection: Projection, by_svd: bool) -> list[str]
             f"Ages {spans_text(kept)} have no observed rate in {design.years[-1]} to start from, and start "
             "from the fitted one."
         )
-    if design.structure.free_beta and design.structure.cohort_term:
-        notes += _offsetting_trends(projection)
-    return notes
+    return notes + _offsetting_trends(projection)
 
 
 def _without_log_rate(design: Design) -> list[str]:
@@ -62,10 +60,10 @@ def _weighted_years(design: Design) -> list[str]:
 
 
 def _offsetting_trends(projection: Projection) -> list[str]:
-    by_year = float(projection.walk.drift[0] * projection.terms.beta[:, 0].mean())
-    by_cohort = float(np.polyfit(projection.born, projection.terms.gamma, 1)[0])
-    if by_year * by_cohort >= 0 or min(abs(by_year), abs(by_cohort)) < max(abs(by_year + by_cohort), 0.005):
+    trends = projection.offsetting_trends()
+    if trends is None:
         return []
+    by_year, by_cohort = trends
     return [
         f"The trends of κ ({percent(by_year, sign=True)} a year) and γ ({percent(by_cohort, sign=True)}) "
         "mostly offset each other. The data barely tells them apart, so the forecast is not to be trusted. "

@@ -12,6 +12,9 @@ from mortdb.actuarial.models.gapc.structure import Structure, Terms
 from mortdb.actuarial.models.model import Fit, Parameter
 from mortdb.actuarial.terms import Array, Indices, within
 
+# Trends under this much a year do no harm, whatever they offset.
+_SLIGHT_TREND = 0.005
+
 
 @dataclass(frozen=True, eq=False)
 class Projection:
@@ -61,6 +64,17 @@ class Projection:
         if self.jump_off is not None:
             predictor[:, calendar >= self.years[-1]] += self.jump_off[rows, None]
         return predictor
+
+    def offsetting_trends(self) -> tuple[float, float] | None:
+        """The yearly trends of κ and γ, where they mostly cancel and the data barely tells them apart."""
+        if not (self.structure.free_beta and self.structure.cohort_term):
+            return None
+        by_year = float(self.walk.drift[0] * self.terms.beta[:, 0].mean())
+        by_cohort = float(np.polyfit(self.born, self.terms.gamma, 1)[0])
+        smaller, net = min(abs(by_year), abs(by_cohort)), abs(by_year + by_cohort)
+        if by_year * by_cohort >= 0 or smaller < max(net, _SLIGHT_TREND):
+            return None
+        return by_year, by_cohort
 
     def parameters(self) -> dict[str, Parameter]:
         structure, terms, named = self.structure, self.terms, {}
