@@ -10,7 +10,6 @@ from typing import Any
 from sqlalchemy import Connection, Table, select
 
 from mortdb.actuarial.recipes.recipe import FileSource, Recipe, parse_recipe
-from mortdb.actuarial.tables.makeham_basis import law_parameters
 from mortdb.errors import InputError
 from mortdb.storage import tables
 from mortdb.storage.bulk import read_object
@@ -64,5 +63,8 @@ def _id_of(connection: Connection, table: Table, name_column: str, ref: str) -> 
 def _parameters(recipe: Recipe) -> list[dict[str, Any]]:
     source = recipe.source
     if isinstance(source, FileSource) and source.content and source.content.get("kind") == "makeham":
+        # Every command imports this module, and few store a law.
+        from mortdb.actuarial.tables.makeham_basis import law_parameters
+
         return law_parameters(source.content)
     return []

@@ -13,7 +13,6 @@ from mortdb.actuarial.settings import integer, one_of
 from mortdb.actuarial.terms import span_text
 from mortdb.errors import InputError
 from mortdb.formats.recipe_file import write_recipe
-from mortdb.services.approval.proposals import version_findings
 from mortdb.services.arguments import day, free_text, moment, split_ref
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref, finding_table
@@ -116,6 +115,9 @@ def basis_history(session: Session, name: Ref) -> Rows:
 
 def show_basis(session: Session, ref: Ref) -> BasisDetails[Rows]:
     """A version traced to its recipe, run, datasets and source files, with its findings and decisions."""
+    # The checks take long to import, and the lists in this module need none.
+    from mortdb.services.approval.proposals import version_findings
+
     with session.db.read() as connection:
         catalogue = Catalogue(session, connection)
         findings = version_findings(catalogue, catalogue.version(ref))
