@@ -254,6 +254,9 @@ def _ratios(
         if estimate is None:
             continue
         ratio, error = estimate
+        # No death says nothing where hardly one was to be expected, and 0 has no limits to show that.
+        if bands is None and ratio == 0 and other_deaths @ share < 1:
+            continue
         point = Point(figure, sex, band, years, ratio)
         if ratio and cells.weight == reference.weight == "lives":
             spread = math.exp(min(_Z_95 * error, 50))

@@ -52,6 +52,16 @@ def test_the_ratio_allows_for_another_age_basis(bases):
     assert np.array(values(ratios)) == pytest.approx(0.7, rel=0.002)
 
 
+@pytest.mark.parametrize(("share_of_exposure", "first_ratio"), [(1e-6, 0.7), (1, 0.0)])
+def test_a_ratio_of_zero_is_shown_only_where_deaths_were_to_be_expected(share_of_exposure, first_ratio):
+    fund = exact(5_000, 0.7, sexes=("male",))
+    deaths, exposure = fund.deaths["male"].copy(), fund.exposure["male"].copy()
+    deaths[:5] = 0
+    exposure[:5] *= share_of_exposure
+    fund = replace(fund, deaths={"male": deaths}, exposure={"male": exposure})
+    assert ratios_to(fund, exact(50_000), AGES, YEARS)[0].value == pytest.approx(first_ratio)
+
+
 @pytest.mark.parametrize("kind", ["few deaths", "no deaths in one year", "amounts"])
 def test_a_sparse_portfolio_has_a_page_with_no_missing_number(sqlite_session, tmp_path, kind):
     data = exact(3, sexes=("male",))
