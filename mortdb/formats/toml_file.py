@@ -14,7 +14,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
     try:
         if path.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, which no recipe is. Check the name.")
+            raise InputError(f"{path} is over {_MOST_BYTES // 10**6} MB, which is too large. Check the name.")
         return tomllib.loads(
             decode(path.read_bytes(), str(path))[0].replace("\r\n", "\n").replace("\r", "\n")
         )

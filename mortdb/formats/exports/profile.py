@@ -201,5 +201,7 @@ class Profile:
 
 def read_profile(path: str | os.PathLike[str]) -> Profile:
     plain = read_toml(user_path(path))
+    if not plain:
+        raise InputError(f"{os.fspath(path)} has no keys. Check that it was saved, or leave out --profile.")
     with at(os.fspath(path)):
         return read_settings(Profile, plain)

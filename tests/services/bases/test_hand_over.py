@@ -140,6 +140,11 @@ def test_a_fault_in_a_profile_names_the_key_and_the_remedy(tmp_path, content, me
         read_profile(profile(tmp_path, content))
 
 
+def test_an_empty_profile_is_refused_and_not_taken_for_the_default_layout(tmp_path):
+    with pytest.raises(InputError, match=r"profile\.toml has no keys"):
+        read_profile(profile(tmp_path, "# Saved too early\n"))
+
+
 def test_a_draft_says_so_after_the_columns_that_an_approved_version_has(sqlite_session, tmp_path):
     ref = derived(sqlite_session, "lätt", {"do": "scale", "factor": 0.9})
     for suffix in (".csv", ".json", ".xml", ".fac", ".xlsx"):
