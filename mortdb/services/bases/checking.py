@@ -135,9 +135,12 @@ def _shape_remedy(recipe: Recipe, after: Callable[[int], Surface], year: int) ->
         return "The data is thin at those ages. Fit fewer ages, or a larger population." if is_smooth else ""
     name = recipe.steps[steps - 1].name
     if name in _PORTFOLIO_STEPS:
+        settings = (
+            ", raise its smoothing, or at the oldest ages widen blend_ages" if name == "graduate" else ""
+        )
         return (
             f"It comes from the step {name}, which is least sure where the portfolio has few deaths. If "
-            "those ages matter to you, take more years of it."
+            f"those ages matter to you, take more years of it{settings}."
         )
     return f"It comes from the step {name}. Check its settings."
 

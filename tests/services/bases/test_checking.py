@@ -174,6 +174,14 @@ def test_a_wrong_shape_names_the_step_that_brought_it(sqlite_session):
     assert all(message.endswith("It comes from the step scale. Check its settings.") for message in messages)
 
 
+def test_a_ratio_that_bends_too_much_points_to_the_smoothing_that_mends_it(sqlite_session):
+    fund(sqlite_session, 0.5, lambda age: 0.9 + 0.3 * np.sin(age))
+    rough = with_steps(sqlite_session, {"do": "graduate", "data": "fund", "smoothing": 0.1})
+    assert "raise its smoothing" in found(sqlite_session, rough, "falls-with-age")[0]["message"]
+    smooth = with_steps(sqlite_session, {"do": "graduate", "data": "fund", "smoothing": 1e6})
+    assert found(sqlite_session, smooth, "falls-with-age") == []
+
+
 def test_a_margin_is_no_miss(sqlite_session):
     fund(sqlite_session, 0.5, lambda age: 0.9)
     ref = with_steps(sqlite_session, {"do": "insured-ratio", "data": "fund"}, {"do": "scale", "factor": 0.7})
