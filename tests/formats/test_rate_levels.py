@@ -130,6 +130,13 @@ def test_improvements_may_have_a_sheet_for_each_sex_or_share_the_levels_workbook
     check(read_path(path, sheet="Niveau 2024", improvement_sheet="Forbedringer 2024", **settings)[1], [2024])
 
 
+@pytest.mark.parametrize("layout", ["years as sheets", "sexes as sheets", "years as rows"])
+def test_the_sheet_of_the_improvements_is_not_taken_for_a_level(folder, layout):
+    falls = [["Alder", *SEXES], *([x, 0.01, 0.02] for x in AGES)]
+    path = save(folder / "all.xlsx", {**LAYOUTS[layout], "Forbedringer": falls})
+    check(read_path(path, improvement="all.xlsx", improvement_sheet="forbedringer")[1])
+
+
 def test_improvements_with_the_other_sign_or_as_factors_are_not_taken_in_silence(folder):
     levels = save(folder / "levels.xlsx", LAYOUTS["sexes as sheets"])
     (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},-0.002"))

@@ -68,7 +68,9 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
         files.append(load(profile_path).used_as("profile"))
         parts = [Part(source, "", plain_grid(source, profile)) for source in sources]
     else:
-        parts = [part for source in sources for part in parts_of(source, options)]
+        parts = []
+        for source in sources:
+            parts += parts_of(source, options, without=_sheet_of_improvements(source, settings, folder))
     name = sources[0].name if len(sources) == 1 else f"{sources[0].name} and {_others(sources)}"
     laws = [part.grid for part in parts if part.grid and makeham.holds_laws(part.grid, options)]
     if laws:
@@ -90,6 +92,15 @@ def read_rate_file(path: str | Path, settings: FileSettings, folder: Path = Path
     findings += last_look(content, name, is_export=rates.is_export)
     findings += [*_halved_first_year(content, rates, settings), *_other_year(content, rates, sources[0])]
     return RateFile(content, tuple(files), (*notes, *describe(content)), tuple(findings))
+
+
+def _sheet_of_improvements(source: Source, settings: FileSettings, folder: Path) -> str | None:
+    """The sheet of this workbook that holds the improvements, and so no level."""
+    if not (settings.improvement and settings.improvement_sheet):
+        return None
+    if load(folder / user_path(settings.improvement)).data != source.data:
+        return None
+    return read_grid(source, replace(settings.read_options(), sheet=settings.improvement_sheet)).sheet_name
 
 
 def _others(sources: Sequence[Source]) -> str:

@@ -39,14 +39,20 @@ class Part:
         return " ".join([self.source.name, *above])
 
 
-def parts_of(source: Source, options: ReadOptions, flag: str = "--sheet") -> list[Part]:
-    """The file, or each of its sheets where their names differ only in sex and year."""
+def parts_of(
+    source: Source, options: ReadOptions, flag: str = "--sheet", without: str | None = None
+) -> list[Part]:
+    """The file, or each of its sheets where their names differ only in sex and year.
+
+    `without` is a sheet that is read for another purpose.
+    """
     is_open = workbook.is_workbook(source.data) and options.sheet is None
     sheets = workbook.sheets_with_figures(source) if is_open else []
     if sheets == ["rates", "makeham"]:  # an export, whose laws give its rates
         source, sheets = replace(source, sheet="rates"), []
     if len(sheets) < 2:
         return [Part(source, PurePath(source.name).stem, _grid(source, options))]
+    sheets = [sheet for sheet in sheets if sheet != without]
     sheets = [sheet for sheet in sheets if not words.names_notes(sheet)] or sheets
     if len({words.less_sex_and_years(sheet) for sheet in sheets}) > 1:
         raise InputError(
