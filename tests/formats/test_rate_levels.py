@@ -137,6 +137,17 @@ def test_the_sheet_of_the_improvements_is_not_taken_for_a_level(folder, layout):
     check(read_path(path, improvement="all.xlsx", improvement_sheet="forbedringer")[1])
 
 
+def test_what_holds_for_every_sheet_is_said_once(folder):
+    path = save(folder / "levels.xlsx", LAYOUTS["years as sheets"])
+    notes = read_path(path, improvement="r.csv")[0].notes
+    assert [note for note in notes if "Read as" in note] == [
+        "levels.xlsx: Read as fractions, judged by their size."
+    ]
+    assert [note for note in notes if '"2022"' in note] == [
+        'levels.xlsx, sheet "2022": taken as the table of 2022, by its name or title.'
+    ]
+
+
 def test_improvements_with_the_other_sign_or_as_factors_are_not_taken_in_silence(folder):
     levels = save(folder / "levels.xlsx", LAYOUTS["sexes as sheets"])
     (folder / "r.csv").write_text(lines("age,R", lambda x: f"{x},-0.002"))

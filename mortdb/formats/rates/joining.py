@@ -27,12 +27,24 @@ def join(parts: Sequence[Figures], settings: FileSettings, name: str) -> Figures
         first,
         name=name,
         values=values,
-        notes=[note for part in parts for note in part.notes],
+        notes=_joined_notes(parts, name),
         findings=tuple(finding for part in parts for finding in part.findings),
         offered=frozenset().union(*(part.offered for part in parts)),
         is_export=all(part.is_export for part in parts),
     )
     return _chosen_years(joined, settings)
+
+
+def _joined_notes(parts: Sequence[Figures], name: str) -> list[str]:
+    """What holds for every part is said once, of the whole."""
+    if len(parts) == 1:
+        return list(parts[0].notes)
+    said = [[note.removeprefix(f"{part.name}: ") for note in part.notes] for part in parts]
+    shared = [text for text in said[0] if all(text in texts for texts in said)]
+    notes = [f"{name}: {text}" for text in shared]
+    for part, texts in zip(parts, said, strict=True):
+        notes += [note for note, text in zip(part.notes, texts, strict=True) if text not in shared]
+    return notes
 
 
 def _add(values: dict[Key, float], part: Figures) -> None:

@@ -89,7 +89,11 @@ def table_of(part: Part, options: ReadOptions) -> Table:
         return layout.to_table(grid, options)
     if (numbered := shapes.numbered_columns(grid, options)) is not None:
         return numbered
-    return read_table(source, options)
+    table = read_table(source, options)
+    if source.sheet is None:
+        return table
+    # The table's name has its sheet, so the remark on how it was read need not.
+    return replace(table, remarks=tuple(remark.removeprefix(f"{grid.how}; ") for remark in table.remarks))
 
 
 @contextmanager
