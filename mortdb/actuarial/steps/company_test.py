@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mortdb._formatting import counted
 from mortdb.actuarial.data.observations import Observations
 from mortdb.actuarial.data.subset import YEARS, Subset
 from mortdb.actuarial.experience.company_test import BETAS, KNOTS, Effects, Outcome, against_benchmark
@@ -53,7 +54,8 @@ def _years(benchmark: Surface, company: Observations, settings: CompanyTestSetti
         later = f", or test the years from {first}" if first in years else ""
         raise InputError(
             f"Each of the years {span_text(years)} is tested against its own benchmark, and this one starts "
-            f"in {first}. Use a basis with a level for each year, as `fit finanstilsynet` makes{later}."
+            f"in {first}. Import the supervisor's levels of all those years together with `mortdb basis "
+            f"import`, or make them with `mortdb fit finanstilsynet`{later}."
         )
     return years
 
@@ -99,6 +101,11 @@ def run_tests(
     with at(settings.data):
         sexes, years = _sexes(benchmark, company, settings), _years(benchmark, company, settings)
     ages = parse_span(settings.ages, "ages") if settings.ages else None
+    if grid_of(benchmark).timeless and len(years) > 1:
+        notes.append(
+            f"The benchmark has one level for all years, so each of {span_text(years)} is tested against it. "
+            "Any trend in mortality then counts as the company's own difference."
+        )
     outcomes = {}
     for sex in sexes:
         with at(f"{settings.data}, {sex}"):
@@ -109,9 +116,9 @@ def run_tests(
             outcome = outcomes[sex] = against_benchmark(exact, actual, expected, settings.significance)
             _require_finite(outcome.chosen, compared.ages, actual)
         notes += [note for note in compared.notes if note not in notes]
+        died = counted(round(float(actual.sum())), "death")
         notes.append(
-            f"{sex}: {actual.sum():.0f} deaths in {span_text(years)} against {expected.sum():.1f} expected; "
-            + _verdict(outcome)
+            f"{sex}: {died} in {span_text(years)} against {expected.sum():.1f} expected; {_verdict(outcome)}"
         )
         if unknown := [name for m, name in enumerate(BETAS) if m not in outcome.unrestricted.estimated]:
             notes.append(f"{sex}: the ages tested cannot tell {' or '.join(unknown)}, so that is held at 0.")

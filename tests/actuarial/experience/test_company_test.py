@@ -119,6 +119,13 @@ def test_a_portfolio_of_pensioners_is_tested_on_the_two_betas_that_it_can_tell()
     assert outcome.hypotheses[0].degrees_of_freedom == 2
 
 
+def test_a_benchmark_with_one_level_for_all_the_years_is_remarked_on():
+    one_level = {"female": Rates.from_hazards(range(121), None, BENCHMARK.mu[:, :1], "year-end")}
+    data = company([0, 0, 0])
+    assert "one level for all years" in adjust(data, one_level)[1].notes[0]
+    assert "one level" not in " ".join(adjust(data, one_level, years="2020")[1].notes + adjust(data)[1].notes)
+
+
 def test_no_deaths_at_young_ages_is_no_obstacle_while_the_benchmark_stands():
     expected = EXPECTED / 1000
     outcome = against_benchmark(AGES, np.where(AGES < 60, 0, expected), expected)
@@ -138,7 +145,11 @@ def test_an_infinite_beta_never_becomes_a_basis():
     ("data", "surface", "message"),
     [
         (company([0, 0, 0], weight="amounts"), None, "company is in amounts, which are not Poisson counts"),
-        (company([0, 0, 0], years=range(2018, 2023)), None, "starts in 2020.*or test the years from 2020"),
+        (
+            company([0, 0, 0], years=range(2018, 2023)),
+            None,
+            "starts in 2020.*import.*or test the years from 2020",
+        ),
         (company([0, 0, 0]), {"male": BENCHMARK}, "The data is for female, the benchmark for male"),
     ],
 )
