@@ -67,6 +67,7 @@ def test_the_rate_of_the_peers(shared, last, rate):
     for fit in result.fitted.fits.values():
         assert fit.parameters["long_term_rate"].value == pytest.approx(rate, abs=5e-6)
     assert f"The long-term rate is {rate * 100:.3f} %" in result.notes[0]
+    assert result.notes[0].endswith(" and denmark.")
 
 
 @pytest.mark.parametrize("age_basis", ["last-birthday", "year-end"])

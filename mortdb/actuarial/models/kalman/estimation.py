@@ -57,10 +57,12 @@ def _long_term_rate(cells: Cells, settings: KalmanSettings, inputs: Inputs) -> t
         return settings.long_term_rate, []
     rates, window = peers.past_rates(cells, settings.peers or (), inputs), peers.window_of(cells)
     rate = peers.mean_rate(rates, window)
-    counted = dict.fromkeys(past.peer or "the population" for past in rates if past.rate is not None)
+    *others, last = dict.fromkeys(past.peer or "the population" for past in rates if past.rate is not None)
+    # With a comma alone, one peer would read as the population's name.
+    counted = f"{', '.join(others)} and {last}" if others else last
     return rate, [
         f"The long-term rate is {percent(rate, 3)}: the mean fall at ages {span_text(peers.AGES)} in "
-        f"{span_text(window)} of {', '.join(counted)}."
+        f"{span_text(window)} of {counted}."
     ]
 
 
