@@ -72,6 +72,11 @@ def graduate(
     """The ratio at the exact `ages`, for people at `levels`. The effects of those factors are fitted too."""
     to_centre = float(centres(range(1), age_basis)[0])
     cells = cells.rows(blend(cells.age + to_centre, blend_ages) > 0)
+    if not len(cells):
+        raise FitError(
+            f"The ratio is 1 from age {blend_ages[-1]}, where blend_ages end, and none of the data is "
+            "younger. Take younger ages, or later blend_ages."
+        )
     if not cells.actual.any():
         raise FitError(
             f"There are no deaths below age {blend_ages[-1]}, so the ratio would be 0. Check that the data "

@@ -178,6 +178,8 @@ def test_an_impossible_setting_is_refused(settings, message):
 def test_data_that_cannot_give_a_ratio_is_refused():
     with pytest.raises(FitError, match="There are no deaths below age 100"):
         graduate(portfolio(MEN, ratio=0))
+    with pytest.raises(FitError, match="where blend_ages end, and none of the data is younger"):
+        graduate(portfolio(MEN), ages="65-90", blend_ages="50-60")
     with pytest.raises(InputError, match="not split by any rating factor"):
         graduate(portfolio(MEN), where="product=a")
     with pytest.raises(InputError, match="is in lives, and has no amounts"):
