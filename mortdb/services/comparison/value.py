@@ -17,7 +17,7 @@ from mortdb.actuarial.annuities.liability import Group, Portfolio
 from mortdb.actuarial.annuities.sensitivities import sensitivities as changed_liabilities
 from mortdb.errors import at
 from mortdb.formats.options import ReadOptions
-from mortdb.services.arguments import day
+from mortdb.services.arguments import day, split_ref
 from mortdb.services.calculations.divisors import CurveGiven, Rate, tell_of_capital_value, told_settings
 from mortdb.services.calculations.portfolios import curve_options, portfolio_groups
 from mortdb.services.catalogue import Catalogue
@@ -94,6 +94,8 @@ def value(
     named = None if ref is None else catalogue.version(ref).ref
     groups = portfolio_groups(session, portfolio, options, on, date_format, with_bases=named is None)
     segments = _segments(catalogue, groups, named)
+    for given in sorted({str(group.basis) for group in groups}) if ref is None else [ref]:
+        _tell_if_another_was_in_force(catalogue, given, on)
     valued: list[tuple[Group, float]] = []
     for name, members in segments.items():
         surface = catalogue.surface(name)
@@ -129,6 +131,17 @@ def _segments(catalogue: Catalogue, groups: Portfolio, named: str | None) -> dic
             ref = named or catalogue.version(group.basis).ref
         segments[ref].append(group._replace(basis=ref))
     return dict(sorted(segments.items()))
+
+
+def _tell_if_another_was_in_force(catalogue: Catalogue, ref: Ref, on: datetime.date) -> None:
+    """A bare name means today's version, which need not be the one of the closing."""
+    name, which = split_ref(ref)
+    ruling, version = catalogue.ruling(name, on), catalogue.version(ref)
+    if which is None and ruling and ruling.version != version.version:
+        catalogue.session.tell(
+            f"{name} means {version.ref}, which is in force today. On {on} that is {name}@{ruling.version}; "
+            f"to value on it, write {name}@{on}."
+        )
 
 
 def _split(valued: Sequence[tuple[Group, float]], *keys: str) -> Rows:

@@ -176,9 +176,10 @@ def test_a_wrong_shape_names_the_step_that_brought_it(sqlite_session):
 
 def test_a_ratio_that_bends_too_much_points_to_the_smoothing_that_mends_it(sqlite_session):
     fund(sqlite_session, 0.5, lambda age: 0.9 + 0.3 * np.sin(age))
-    rough = with_steps(sqlite_session, {"do": "graduate", "data": "fund", "smoothing": 0.1})
+    step = {"do": "graduate", "data": "fund", "blend_ages": "100-120"}
+    rough = on_m90(sqlite_session, {**step, "smoothing": 0.1})
     assert "raise its smoothing" in found(sqlite_session, rough, "falls-with-age")[0]["message"]
-    smooth = with_steps(sqlite_session, {"do": "graduate", "data": "fund", "smoothing": 1e6})
+    smooth = on_m90(sqlite_session, {**step, "smoothing": 1e6})
     assert found(sqlite_session, smooth, "falls-with-age") == []
 
 

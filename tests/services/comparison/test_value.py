@@ -48,6 +48,21 @@ def test_only_value_with_no_ref_reads_each_rows_basis(value):
     assert mixed["by_sex_and_birth_decade"] == rows
 
 
+def test_a_bare_name_says_when_another_version_was_in_force_at_the_closing(cli):
+    for number, effective in ((1, "2020-01-01"), (2, "2022-01-01")):
+        cli(f"build {'iorp' if number == 1 else 'solvency'}-longevity --set of=m90 --basis own")
+        cli(f"propose own@{number} --effective {effective} --reason Why")
+        cli(f"approve own@{number} --reason Agreed", user="chief-actuary")
+    Path("members.csv").write_text("sex,birth_year,amount,basis\nfemale,1950,120000,own\n")
+    terms = "--portfolio members.csv --rate 1.6% --date"
+    for ref in ("own", ""):
+        assert "that is own@1; to value on it, write own@2021" in cli(f"value {ref} {terms} 2021-12-31").err
+    assert (
+        "in force"
+        not in cli(f"value own {terms} 2022-12-31").err + cli(f"value own@2 {terms} 2021-12-31").err
+    )
+
+
 def test_the_cash_flows_are_a_table_of_years_that_adds_up(cli, value):
     flows = value("--rate 1.6% --cash-flows")
     assert [row["year"] for row in flows] == list(range(2026, 2026 + len(flows)))
