@@ -56,8 +56,7 @@ def test_a_jobs_lock_keeps_a_second_worker_out_and_ends_with_the_first(behind_po
         assert later
 
 
-def test_a_job_runs(behind_pooler, tmp_path, monkeypatch):
-    monkeypatch.setattr("mortdb.services.review.report.report", lambda *arguments, **options: None)
+def test_a_job_runs_and_writes_its_page_on_two_connections(behind_pooler, tmp_path):
     site = behind_pooler("filled", size=2)
     recipe = {"source": {"model": "life-table", "data": "old-ages"}}
     jobs.add_job(

@@ -132,6 +132,8 @@ def version_record(catalogue: Catalogue, ref: Ref) -> VersionRecord[Rows]:
     ruling = decisions.in_force(history, catalogue.session.today()).get(version.basis)
     recipe, formula = _recipe(catalogue, version)
     with catalogue.reading() as connection:
+        # A second connection may be more than a pooler has to give.
+        catalogue = catalogue.within(connection)
         drafter, drafted_at = audit.author(connection, version.event_id)
         run = runs.find(connection, event_id=version.run_id) if version.run_id else []
         return {
@@ -143,7 +145,7 @@ def version_record(catalogue: Catalogue, ref: Ref) -> VersionRecord[Rows]:
             "in_force": ruling is not None and ruling.version_id == version.event_id,
             "simulated": version.simulated,
             "retires": version.retires,
-            "sexes": None if version.retires else ", ".join(catalogue.surface(ref)),
+            "sexes": None if version.retires else ", ".join(catalogue.surface(version.ref)),
             "ages": None if version.retires else span_text(version.ages),
             "years": _years(version),
             "run_id": run[0].number if run else None,
