@@ -99,12 +99,10 @@ def mixed_inputs(catalogue: Catalogue, members: Sequence[Version]) -> list[Findi
         ]
         newest = max(by_version, key=lambda version: version.version)
         wanted = next((version for version in by_version if version in members), newest)
-        behind = [
-            member.basis
-            for member in members
-            if any(s.basis == basis and s != wanted for s in dependencies.outside_inputs(member))
-        ]
-        chosen = " ".join(m.ref for m in members if m.basis in behind)
+        # A basis on the way must be rebuilt too, though it is no member.
+        behind = {v.basis: v for member in members for v in dependencies.leading_to(member, wanted)}
+        behind |= {member.basis: member for member in members if member.basis in behind}
+        chosen = " ".join(version.ref for version in behind.values())
         message = (
             f"The set rests on different versions of it: {'; '.join(parts)}. "
             f"Run `mortdb rebuild {chosen} --on {wanted.ref}`, and propose the set again."

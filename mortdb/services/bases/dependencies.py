@@ -45,11 +45,6 @@ class Reliance:
     def stale(self) -> bool:
         return self.successor is not None and not self.kept
 
-    @property
-    def bases(self) -> list[str]:
-        """Those to rebuild, in order, to be rid of it."""
-        return list(dict.fromkeys(version.basis for version in reversed(self.path[:-1])))
-
 
 class Dependencies:
     """The versions, their inputs and the decisions on them, as a catalogue sees them."""
@@ -93,6 +88,13 @@ class Dependencies:
                 yield source
             yield from self.outside_inputs(source, passed)
 
+    def leading_to(self, version: Version, wanted: Version) -> list[Version]:
+        """The version and those between that rest on another version than `wanted`, each after its inputs."""
+        if not any(s.basis == wanted.basis and s != wanted for s in self.outside_inputs(version)):
+            return []
+        between = [behind for source in self.inputs(version) for behind in self.leading_to(source, wanted)]
+        return [*between, version]
+
     def successor(self, version: Version, on: date) -> DecisionRow | None:
         """The approval that has replaced an approved version by a date, or will before it ever applies."""
         approval = self._latest.get(version.event_id)
@@ -130,6 +132,16 @@ class Dependencies:
         """A keep covers the successors that had been proposed when it was made, and no later one."""
         proposed_at = min(row.event_id for row in self.history if row.version_id == successor.version_id)
         return any(self._kept_at.get(version.event_id, 0) > proposed_at for version in path)
+
+    def to_rebuild(self, reliance: Reliance, today: date) -> list[Version]:
+        """The versions whose recipes to draft again, in order, to be rid of a reliance."""
+        first, *between = reliance.path[:-1]
+        by_basis = {first.basis: first}
+        for version in between:
+            if version.basis not in by_basis and self.successor(version, today):
+                break  # `rebuild` moves on to the successor, and leaves what is behind this one
+            by_basis.setdefault(version.basis, version)
+        return list(reversed(by_basis.values()))
 
     def standing(self, start: date) -> Iterator[tuple[Version, date]]:
         """Each version in force on a date, and again on each later date on which anything changes."""
@@ -193,7 +205,9 @@ def left_stale(catalogue: Catalogue, changed: Iterable[Version], effective: date
 
 def finding_on(catalogue: Catalogue, reliance: Reliance, on: date) -> Finding:
     version, source, successor = reliance.path[0], reliance.input, reliance.successor
-    rebuild = f"mortdb rebuild {' '.join(reliance.bases)}"
+    # A bare name would take the last approved recipe, which need not be this version's.
+    originals = Dependencies(catalogue).to_rebuild(reliance, catalogue.session.today())
+    rebuild = f"mortdb rebuild {' '.join(original.ref for original in originals)}"
     if successor:
         if successor.retires:
             remedy = "Build it on another basis, or retire it too."
@@ -215,7 +229,7 @@ def finding_on(catalogue: Catalogue, reliance: Reliance, on: date) -> Finding:
         sentences.append(
             f"Have {source.ref} approved first, or propose them together with `mortdb set propose`."
         )
-    elif ruling and source.basis not in reliance.bases:
+    elif ruling and all(user.basis != source.basis for user in reliance.path[:-1]):
         sentences.append(f"Draft it again on {ruling.ref}, which is in force, with `{rebuild}`.")
     else:
         sentences.append(f"Build it again on a version of {source.basis} that is or can be approved.")
@@ -228,7 +242,8 @@ def _keep_command(version: Version) -> str:
 
 def _rests_on(reliance: Reliance) -> str:
     between = " and ".join(version.ref for version in reliance.path[1:-1])
-    return f"It rests on {reliance.input.ref}" + (f", through {between}" if between else "")
+    route = f", through {between}," if between else ""
+    return f"It rests{route} on {reliance.input.ref}"
 
 
 def _replaced(catalogue: Catalogue, reliance: Reliance, successor: DecisionRow, on: date) -> str:

@@ -76,6 +76,13 @@ def test_members_on_different_versions_of_one_basis_are_a_finding(company):
     assert show_set(company.actuary, "year-end").status == "proposed"
 
 
+def test_the_hint_for_mixed_inputs_rebuilds_a_basis_between_that_is_no_member(company):
+    record = propose(company.chain(), company.draft("best", factor=0.8), "stress")
+    (mixed,) = (row["message"] for row in record.findings.records() if row["kind"] == "mixed-inputs")
+    company.site.cli(mixed.split("`")[1].removeprefix("mortdb "))
+    propose(company, "best@2", "prudent@2", "stress@2", strict=True)
+
+
 def test_whoever_drafted_one_member_approves_none(company):
     propose(company, company.draft("best"), company.draft("stress", session=company.chief))
     with pytest.raises(RefusedError, match="chief-actuary drafted stress@1"):

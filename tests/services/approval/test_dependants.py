@@ -57,7 +57,8 @@ def test_a_stress_on_a_rejected_version_is_said_stored_and_repeated(company):
     company.draft("stress", company.draft("between", rejected.ref), 0.8)
     line = "propose stress@1 --effective 2020-01-01 --reason Why"
     assert (
-        "best@2, through between@1, which was rejected" in company.site.cli(f"{line} --strict", exits=3).err
+        "through between@1, on best@2, which was rejected"
+        in company.site.cli(f"{line} --strict", exits=3).err
     )
     assert basis_history(company.actuary, "stress").column("status") == ["draft"]
     company.site.cli(line)
@@ -194,3 +195,15 @@ def test_an_approval_ahead_of_its_date_makes_dependants_stale_in_every_command(c
     company.put_in_force("prudent", "best@2", effective=coming)
     assert dependants(session, "best@1").column("stale") == [False, True]
     assert check_basis(session, "prudent").rows == []
+
+
+def test_a_hint_to_rebuild_keeps_the_recipe_of_the_version_that_it_is_about(company):
+    company.chain()
+    draft = company.draft("stress", company.draft("prudent", "best", 0.7), 0.6)
+    company.put_in_force("best", factor=0.85, effective="2021-01-01")
+    hint = findings(company, draft)[-1].message.split("`")[1]
+    assert hint == "mortdb rebuild prudent@2 stress@2"
+    company.site.cli(hint.removeprefix("mortdb "))
+    catalogue = Catalogue(company.actuary)
+    ratio = catalogue.surface("stress@3")["male"].mu / catalogue.surface("best@2")["male"].mu
+    assert ratio[0] == pytest.approx(0.7 * 0.6)
