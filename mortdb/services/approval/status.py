@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from mortdb._rows import Rows
 from mortdb.actuarial.findings import Finding
-from mortdb.services.bases.dependencies import Dependencies, finding_on
+from mortdb.services.bases.dependencies import Dependencies, finding_on, left_stale
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.experience.monitoring import watch_in_force
 from mortdb.services.session import Session
@@ -124,6 +124,9 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
             stored = standing_checks(catalogue, row, ())
             for finding in (*stored, *findings_with(catalogue, version, (), row.effective)):
                 yield row.ref, finding
+            if not row.set_ref:
+                for finding in left_stale(catalogue, [version], row.effective):
+                    yield row.ref, finding
     for basis_set in waiting:
         for member in basis_set.members:
             if member not in basis_set.proposed:
@@ -131,6 +134,10 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
                     yield member.ref, finding
         for finding in mixed_inputs(catalogue, basis_set.members):
             yield basis_set.ref, finding
+        refs = {member.ref for member in basis_set.members}
+        for finding in left_stale(catalogue, basis_set.proposed, basis_set.effective):
+            if finding.place not in refs:
+                yield basis_set.ref, finding
 
 
 def _without(subject: str, finding: Finding) -> str:

@@ -207,3 +207,17 @@ def test_a_hint_to_rebuild_keeps_the_recipe_of_the_version_that_it_is_about(comp
     catalogue = Catalogue(company.actuary)
     ratio = catalogue.surface("stress@3")["male"].mu / catalogue.surface("best@2")["male"].mu
     assert ratio[0] == pytest.approx(0.7 * 0.6)
+
+
+def test_status_names_what_a_waiting_proposal_or_set_would_leave_stale(company):
+    def listed():
+        rows = status(company.actuary, strict=True).records()
+        return [(row["subject"], row["state"]) for row in rows if row["attention"]]
+
+    company.put_in_force("best")
+    company.put_in_force("prudent", "best")
+    coming = company.actuary.today() + timedelta(days=40)
+    company.propose(company.draft("best", factor=0.8), coming)
+    assert listed() == [("best@2", "leaves-stale")]
+    propose_set(company.actuary, "year-end", "best@2", effective=coming, reason="Why")
+    assert listed() == [("year-end@1", "leaves-stale")]
