@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 from sqlalchemy import Connection
 
@@ -52,13 +53,14 @@ def rebuild(
     originals = [_original(catalogue, ref) for ref in chosen]
     _refuse_two_of_a_basis(originals, "to rebuild")
     if stale:
-        originals += stale_versions(catalogue, inputs)
+        originals += _stale_versions(catalogue, inputs)
     rebuilt = rebuild_versions(catalogue, originals, inputs)
     drafts = [result.version for result in rebuilt]
     # What is rebuilt together is meant to be approved together.
     together = catalogue.assuming([*inputs, *drafts], session.today())
     session.warn(merged_findings({draft.ref: findings_of(together, draft.ref) for draft in drafts}))
     _tell_of_coming_inputs(catalogue, inputs, None if stale else drafts)
+    _tell_of_coming_recipes(catalogue, rebuilt)
     rows = []
     for result in rebuilt:
         version, built_on = result.version, ", ".join(catalogue.recipe(result.version.ref).references()[1])
@@ -99,10 +101,8 @@ def _original(catalogue: Catalogue, ref: Ref) -> Version:
     return _last_approved(catalogue, name) or (standing or series)[-1]
 
 
-def stale_versions(
-    catalogue: Catalogue, inputs: Sequence[Version], only_by_inputs: bool = False
-) -> list[Version]:
-    """The versions to rebuild so that nothing is stale, or none by `inputs`, which count as in force."""
+def _stale_versions(catalogue: Catalogue, inputs: Sequence[Version]) -> list[Version]:
+    """The versions to rebuild so that nothing is stale, where `inputs` count as in force."""
     today, named = catalogue.session.today(), {version.basis for version in inputs}
     starts = [start for start, row in decisions.approvals(catalogue.history()) if row.basis in named]
     dependencies = Dependencies(catalogue.assuming(inputs, max([today, *starts])))
@@ -112,12 +112,45 @@ def stale_versions(
         if successor is None or successor.retires:
             continue
         in_force = successor.effective is not None and successor.effective <= today
-        if successor.basis in named or (in_force and not only_by_inputs):
+        if successor.basis in named or in_force:
             for version in reliance.path[:-1]:
                 original = _last_approved(catalogue, version.basis) or version
                 if version.basis not in named and not original.retires:
                     originals.append(original)
     return originals
+
+
+def left_behind(catalogue: Catalogue, changed: Version, effective: date) -> list[Version]:
+    """The versions to rebuild so that `changed` leaves none stale on the day that it takes effect.
+
+    They are those in force on that day, since a recipe approved from a later one must not apply sooner.
+    """
+    dependencies = Dependencies(catalogue.assuming([changed], effective))
+    rows = decisions.in_force(dependencies.history, effective)
+    ruling = {basis: dependencies.versions[row.version_id] for basis, row in rows.items()}
+    originals = []
+    for version in ruling.values():
+        for reliance in dependencies.reliances(version, effective):
+            if reliance.stale and reliance.input.basis == changed.basis:
+                for user in reliance.path[:-1]:
+                    if user.basis in ruling:
+                        originals.append(ruling[user.basis])
+                    elif _last_approved(catalogue, user.basis) is None:
+                        originals.append(user)
+    return originals
+
+
+def _tell_of_coming_recipes(catalogue: Catalogue, rebuilt: Iterable[Rebuilt]) -> None:
+    """Proposed from an earlier date than its own, such a recipe would apply before it was meant to."""
+    for original in (result.original for result in rebuilt if result.new):
+        history, today = catalogue.history(original.basis), catalogue.session.today()
+        starts = [start for start, row in decisions.approvals(history) if row.version_id == original.event_id]
+        ruling = catalogue.ruling(original.basis)
+        if starts and starts[0] > today and ruling:
+            catalogue.session.tell(
+                f"The recipe of {original.ref} applies only from {starts[0]}. "
+                f"For an earlier date, name {ruling.ref} in its place."
+            )
 
 
 def _tell_of_coming_inputs(

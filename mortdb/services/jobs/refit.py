@@ -22,7 +22,7 @@ from mortdb.services.approval.basis_sets import Checks, record_set_proposal, set
 from mortdb.services.approval.decisions import record_proposal, record_withdrawal
 from mortdb.services.approval.proposals import checks_of, proposal_findings, waiting_set
 from mortdb.services.bases.building import Prepared, compute, prepare, store_version
-from mortdb.services.bases.rebuilding import rebuild_versions, stale_versions
+from mortdb.services.bases.rebuilding import left_behind, rebuild_versions
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.valuation import valuation
 from mortdb.services.data.findings import blocking_faults
@@ -203,7 +203,7 @@ class _Run:
         """Drafts of the bases in force that the version would leave stale, where the job is to make them."""
         if not self.options.with_dependants:
             return []
-        originals = stale_versions(catalogue, [version], only_by_inputs=True)
+        originals = left_behind(catalogue, version, self.effective)
         rebuilt = rebuild_versions(catalogue, originals, [version], self.job.event_id)
         return [result.version for result in rebuilt if result.version != result.original]
 
@@ -251,10 +251,21 @@ def _proposal_message(catalogue: Catalogue, version: Version, waiting: str) -> s
     if basis_set := waiting_set(catalogue, version):
         others = ", ".join(member.ref for member in basis_set.members if member != version)
         company, findings = f" with {others} as the set {basis_set.ref}", set_findings(catalogue, basis_set)
+        waiting += _left_out(catalogue, basis_set)
     headline = (
         f"{version.ref} is proposed{company}, effective {proposal.effective}. {proposal.impact}{waiting}"
     )
     return " ".join([headline, *map(str, findings)])
+
+
+def _left_out(catalogue: Catalogue, basis_set: BasisSet) -> str:
+    """A set is exported by its name, so a basis that its next version lacks is no longer handed over."""
+    approved = [earlier for earlier in catalogue.sets(basis_set.name) if earlier.status == "approved"]
+    if not approved:
+        return ""
+    bases = {member.basis for member in basis_set.members}
+    lacking = ", ".join(member.basis for member in approved[-1].members if member.basis not in bases)
+    return f" Unlike {approved[-1].ref}, the set does not hold {lacking}." if lacking else ""
 
 
 def _held_back(outcome: str, version: Version, why: str, waiting: list[str]) -> Refit:

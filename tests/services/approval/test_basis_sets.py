@@ -142,6 +142,23 @@ def test_a_job_proposes_its_basis_with_its_dependants_and_replaces_its_own_set(c
     assert statuses(approve_set(company.chief, "yearly", reason="Reviewed")) == ["approved", "approved"]
 
 
+def test_a_job_brings_no_recipe_forward_and_says_what_its_set_lacks(company, tmp_path, monkeypatch):
+    monkeypatch.setattr("mortdb.services.review.report.report", lambda *arguments, **options: None)
+    first = propose(company, company.draft("best"), company.draft("prudent", "best@1", 0.9), "m90")
+    approve_set(company.chief, first, reason="Reviewed")
+    company.put_in_force("prudent", "best", 0.7, effective="2100-01-01")
+    terms = {"basis": "best", "schedule": "@daily", "with_dependants": True, "pages": tmp_path}
+    add_job(company.actuary, "year-end", recipe=simulated.scaled("best@1", 0.95), **terms)
+    (run,) = run_jobs(company.actuary, "year-end")
+    assert "Unlike year-end@1, the set does not hold m90." in run.message
+    assert "Warning (leaves-stale): prudent@2" in run.message
+    catalogue = Catalogue(company.actuary)
+    ratio = catalogue.surface("prudent@3")["male"].mu / catalogue.surface("best@2")["male"].mu
+    assert ratio[0] == pytest.approx(0.9)
+    printed = company.site.cli("rebuild prudent --on best@2")
+    assert "prudent@2 applies only from 2100-01-01. For an earlier date, name prudent@1" in printed.err
+
+
 def test_a_jobs_message_carries_its_findings_once(company, tmp_path):
     company.put_in_force("best")
     company.put_in_force("prudent", "best")
