@@ -24,6 +24,7 @@ from mortdb.actuarial.terms import overlap
 from mortdb.errors import InputError, MortdbError
 from mortdb.services.arguments import day, split_ref
 from mortdb.services.bases.dependencies import Dependencies, input_findings
+from mortdb.services.bases.soundness import altered_findings
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.data.findings import data_findings
 from mortdb.services.results import Ref, finding_table
@@ -49,7 +50,9 @@ def check_basis(session: Session, ref: Ref, *, on: date | str | None = None) -> 
     """
     catalogue = Catalogue(session)
     start = _default_day(catalogue, ref) if on is None else day(on, "--on")
-    return finding_table(findings_of(catalogue, ref, start))
+    # Nothing else is worth saying of rates that are not those that were stored.
+    altered = altered_findings(catalogue, catalogue.version(ref))
+    return finding_table(altered or findings_of(catalogue, ref, start))
 
 
 def _default_day(catalogue: Catalogue, ref: Ref) -> date:

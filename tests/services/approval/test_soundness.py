@@ -12,6 +12,7 @@ from mortdb.services.admin.verify import acknowledge
 from mortdb.services.approval.basis_sets import approve_set, propose_set
 from mortdb.services.approval.decisions import approve, propose
 from mortdb.services.bases.building import build
+from mortdb.services.bases.checking import check_basis
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.comparison.diff import diff
 from mortdb.services.comparison.impact import impact_of, same_impact
@@ -52,6 +53,7 @@ def test_rates_copied_by_hand_are_never_approved_and_no_release_is_blamed(compan
     company = company_on_both
     company.put_in_force("best")
     copied = copy_by_hand(company.actuary, "best")
+    assert check_basis(company.actuary, copied).column("kind") == ["altered"]
     assert company.propose(copied).findings.column("kind") == ["altered"]
     with pytest.raises(RefusedError, match=r"best@2 cannot be approved.*do not match its fingerprint"):
         approve(company.chief, copied, reason="Reviewed")
