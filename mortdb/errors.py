@@ -22,9 +22,8 @@ def mask_passwords(text: str) -> str:
 class MortdbError(Exception):
     """The base of every error that a user can act on. It may repeat what was typed, but not a password."""
 
-    # Once `at` has worded it: the outermost place, and the message without any place.
+    # The outermost place, once `at` has named one.
     place: str | None = None
-    problem: str | None = None
 
     def __str__(self) -> str:
         return mask_passwords(super().__str__())
@@ -78,6 +77,6 @@ def at(place: str) -> Iterator[None]:
         yield
     except MortdbError as error:
         if place:
-            error.place, error.problem = place, error.problem or str(error)
+            error.place = place
             error.args = (f"{place}: {error}",)
         raise
