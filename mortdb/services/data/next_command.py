@@ -8,7 +8,6 @@ from mortdb.errors import MortdbError
 from mortdb.services.catalogue import Catalogue
 from mortdb.services.results import Ref
 from mortdb.services.session import Session
-from mortdb.storage import versions
 
 # What `best-estimate` fits and leaves out, and the ages that a forecast for pensions cannot do without.
 _FITTED_AGES, _PANDEMIC, _PENSION_AGES = range(20, 100), range(2020, 2023), range(65, 90)
@@ -57,8 +56,7 @@ def next_command(session: Session, ref: Ref) -> str:
     dataset = quiet.dataset(ref)
     if dataset.version > 1:
         return f"data diff {dataset.name}@{dataset.version - 1} {dataset.ref}"
-    with quiet.reading() as connection:
-        is_first = not versions.find(connection, basis="best-estimate")
+    is_first = not quiet.is_basis("best-estimate")
     if is_first and _is_population(quiet.observations(ref)) and _can_be_built(quiet, dataset.ref):
         return f"build best-estimate --data {dataset.ref} --basis best-estimate"
     return f"data show {dataset.ref}"
