@@ -111,6 +111,17 @@ def mixed_inputs(catalogue: Catalogue, members: Sequence[Version]) -> list[Findi
     return findings
 
 
+def findings_on_whole(
+    catalogue: Catalogue, members: Sequence[Version], proposed: Sequence[Version], effective: date
+) -> list[Finding]:
+    """Those that belong to no member: mixed inputs, and the other bases that the set would leave stale."""
+    refs = {member.ref for member in members}
+    return [
+        *mixed_inputs(catalogue, members),
+        *(finding for finding in left_stale(catalogue, proposed, effective) if finding.place not in refs),
+    ]
+
+
 def _all_findings(
     catalogue: Catalogue, members: Sequence[Version], checks: Checks, effective: date
 ) -> tuple[dict[Version, list[Finding]], list[Finding]]:
@@ -119,11 +130,9 @@ def _all_findings(
     on_inputs = {
         member: proposals.findings_with(catalogue, member, proposed, effective) for member in members
     }
-    refs = {member.ref for member in members}
     of_set = [
         *(finding for member in members if member not in checks for finding in on_inputs[member]),
-        *mixed_inputs(catalogue, members),
-        *(finding for finding in left_stale(catalogue, proposed, effective) if finding.place not in refs),
+        *findings_on_whole(catalogue, members, proposed, effective),
     ]
     return {member: [*checks[member], *on_inputs[member]] for member in proposed}, of_set
 

@@ -110,12 +110,12 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
     """On the inputs of what is in force, and on what awaits approval. No version's checks are run again."""
     dependencies = Dependencies(catalogue)
     for reliance, on in dependencies.standing_reliances(catalogue.session.today()):
-        yield reliance.path[0].ref, finding_on(catalogue, reliance, on)
+        yield reliance.path[0].ref, finding_on(catalogue, dependencies, reliance, on)
     proposals = [row for row in decisions.latest(dependencies.history).values() if row.decision == "proposed"]
     if not proposals and not waiting:
         return
     # These bring in every check of a basis, which most days have no use for.
-    from mortdb.services.approval.basis_sets import mixed_inputs
+    from mortdb.services.approval.basis_sets import findings_on_whole
     from mortdb.services.approval.proposals import findings_with, standing_checks
 
     for row in proposals:
@@ -132,12 +132,10 @@ def _findings(catalogue: Catalogue, waiting: list[BasisSet]) -> Iterator[tuple[s
             if member not in basis_set.proposed:
                 for finding in findings_with(catalogue, member, basis_set.proposed, basis_set.effective):
                     yield member.ref, finding
-        for finding in mixed_inputs(catalogue, basis_set.members):
+        for finding in findings_on_whole(
+            catalogue, basis_set.members, basis_set.proposed, basis_set.effective
+        ):
             yield basis_set.ref, finding
-        refs = {member.ref for member in basis_set.members}
-        for finding in left_stale(catalogue, basis_set.proposed, basis_set.effective):
-            if finding.place not in refs:
-                yield basis_set.ref, finding
 
 
 def _without(subject: str, finding: Finding) -> str:

@@ -180,8 +180,9 @@ def input_findings(catalogue: Catalogue, version: Version, on: date | None = Non
                 catalogue.assuming(basis_set.proposed, basis_set.effective),
                 max(on, basis_set.effective),
             )
-    reliances = Dependencies(catalogue).reliances(version, on)
-    return [finding_on(catalogue, reliance, on) for reliance in reliances if not reliance.kept]
+    dependencies = Dependencies(catalogue)
+    reliances = dependencies.reliances(version, on)
+    return [finding_on(catalogue, dependencies, reliance, on) for reliance in reliances if not reliance.kept]
 
 
 def left_stale(catalogue: Catalogue, changed: Iterable[Version], effective: date) -> list[Finding]:
@@ -203,10 +204,10 @@ def left_stale(catalogue: Catalogue, changed: Iterable[Version], effective: date
     return findings
 
 
-def finding_on(catalogue: Catalogue, reliance: Reliance, on: date) -> Finding:
+def finding_on(catalogue: Catalogue, dependencies: Dependencies, reliance: Reliance, on: date) -> Finding:
     version, source, successor = reliance.path[0], reliance.input, reliance.successor
     # A bare name would take the last approved recipe, which need not be this version's.
-    originals = Dependencies(catalogue).to_rebuild(reliance, catalogue.session.today())
+    originals = dependencies.to_rebuild(reliance, catalogue.session.today())
     rebuild = f"mortdb rebuild {' '.join(original.ref for original in originals)}"
     if successor:
         if successor.retires:
@@ -218,7 +219,7 @@ def finding_on(catalogue: Catalogue, reliance: Reliance, on: date) -> Finding:
         message = f"{_replaced(catalogue, reliance, successor, on)} {remedy} "
         message += f"If it is meant to stay, an approver says so: {_keep_command(version)}"
         return Finding("stale", message, place=version.ref)
-    ruling = decisions.in_force(catalogue.history(source.basis), catalogue.session.today()).get(source.basis)
+    ruling = catalogue.ruling(source.basis)
     state = {"draft": "is a draft", "proposed": "is only proposed"}.get(
         reliance.status, f"was {reliance.status}"
     )

@@ -6,7 +6,7 @@ from datetime import date
 from mortdb.actuarial.findings import Finding
 from mortdb.reports.review_content import Doubts
 from mortdb.services.approval import proposals
-from mortdb.services.approval.basis_sets import mixed_inputs
+from mortdb.services.approval.basis_sets import findings_on_whole
 from mortdb.services.approval.contributors import contributor_table, contributors_to, own_input_findings
 from mortdb.services.bases.dependencies import left_stale
 from mortdb.services.catalogue import Catalogue
@@ -49,8 +49,7 @@ def of_set(catalogue: Catalogue, seen: Catalogue, basis_set: BasisSet, in_files:
         else:
             said[member.ref] = proposals.findings_with(seen, member, proposed, effective)
     of_change = [
-        *mixed_inputs(seen, basis_set.members),
-        *(finding for finding in left_stale(seen, proposed, effective) if finding.place not in said),
+        *findings_on_whole(seen, basis_set.members, proposed, effective),
         *(_own_inputs(catalogue, proposed) if basis_set.status == "approved" else ()),
     ]
     return _doubts(catalogue, proposed, said, unstored, [*of_change, *in_files])
